@@ -1,0 +1,40 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint bench docs reference-values
+
+demo: $(VENV)/.core
+	$(BIN)/routing-envs evaluate link-weight/geant
+
+# The second run repeats the property tests with array bounds checked inside the kernels.
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2 -p no:benchmark
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 -p no:benchmark -k properties
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.dev
+	$(BIN)/pytest tests/speed --benchmark-columns=median,iqr,rounds --benchmark-sort=name
+
+docs: $(VENV)/.core
+	$(BIN)/python docs/make_pages.py
+
+reference-values: $(VENV)/.core
+	$(BIN)/python -m routing_envs.benchmark.regenerate
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	$(INSTALL) -e .
+	touch $@
+
+$(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) -e ".[dev]"
+	touch $@ $(VENV)/.core
