@@ -1,0 +1,1 @@
+"""Reading topologies and traffic from files."""

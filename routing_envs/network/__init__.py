@@ -1,0 +1,1 @@
+"""Topologies and traffic: immutable data, the catalogue and generators."""

@@ -1,0 +1,77 @@
+"""Named networks: the catalogue, whose capacities are stated here, and every topohub key."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import topohub
+
+from routing_envs.network.topology import Link, Topology, build_topology
+
+FIBRE_SECONDS_PER_KM = 5e-6
+
+_GEANT_SLOW_LINKS = {
+    155e6: "be-lu fr-lu il-it il-nl",
+    2.4e9: "at-ny at-si be-fr be-nl cz-pl cz-sk de-gr de-ie es-pt gr-it hr-hu hr-si hu-sk ie-uk ny-uk pt-uk",
+}
+
+
+def _geant_capacity(one: str, other: str) -> float:
+    countries = "-".join(sorted((one[:2], other[:2])))
+    return next((capacity for capacity, links in _GEANT_SLOW_LINKS.items() if countries in links.split()), 10e9)
+
+
+def _abilene_capacity(one: str, other: str) -> float:
+    return 2480e6 if {one, other} == {"ATLAng", "IPLSng"} else 9920e6
+
+
+CATALOGUE: dict[str, Callable[[], Topology]] = {
+    "abilene": lambda: _from_topohub("sndlib/abilene", "abilene", link_capacity=_abilene_capacity),
+    "geant": lambda: _from_topohub("sndlib/geant", "geant", link_capacity=_geant_capacity),
+}
+
+
+def named_topology(name: str, capacity: float | None = None) -> Topology | None:
+    """The network of a catalogue name or a topohub key, or None if there is none."""
+    if name in CATALOGUE:
+        return _catalogue_entry(name)
+    if not re.fullmatch(r"[\w-]+(/[\w-]+)+", name):
+        return None
+    try:
+        return _from_topohub(name, name, capacity)
+    except KeyError:
+        return None
+
+
+@cache
+def _catalogue_entry(name: str) -> Topology:
+    return CATALOGUE[name]()
+
+
+def _from_topohub(
+    key: str, name: str, capacity: float | None = None, link_capacity: Callable[[str, str], float] | None = None
+) -> Topology:
+    data = topohub.get(key)
+    labels = Counter(node.get("name") for node in data["nodes"])
+    names = {}
+    for node in data["nodes"]:
+        label = node.get("name")
+        names[node["id"]] = str(node["id"]) if not label else label if labels[label] == 1 else f"{label} {node['id']}"
+    links = []
+    for edge in data["edges"]:
+        one, other = names[edge["source"]], names[edge["target"]]
+        speed, delay = link_capacity(one, other) if link_capacity else None, edge["dist"] * FIBRE_SECONDS_PER_KM
+        links += [Link(one, other, speed, delay), Link(other, one, speed, delay)]
+    positions = {names[node["id"]]: node["pos"] for node in data["nodes"] if "pos" in node}
+    topology = build_topology(name, names.values(), links, capacity, positions)
+
+    demand = np.zeros((topology.num_nodes,) * 2)
+    for src, row in data["graph"]["demands"].items():
+        for dst, value in row.items():
+            demand[topology.index(names[src]), topology.index(names[dst])] = value
+    if not (demand * demand.T).any():  # an undirected instance lists each pair once
+        demand = demand + demand.T
+    return replace(topology, base_matrix=demand) if demand.any() else topology

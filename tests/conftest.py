@@ -1,0 +1,23 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# The first example pays for compiling, and every run tries the same examples.
+settings.register_profile("seeded", deadline=None, derandomize=True, suppress_health_check=[HealthCheck.too_slow])
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets, which may not be shipped."""
+    folder = os.environ.get("ROUTING_ENVS_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("ROUTING_ENVS_DATA does not name a folder of the public data sets")
+    return Path(folder)
+
+
+@pytest.fixture(autouse=True)
+def private_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROUTING_ENVS_CACHE", str(tmp_path / "cache"))

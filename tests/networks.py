@@ -1,0 +1,47 @@
+"""Small networks, and slow plain versions of the kernels to check them against."""
+
+import networkx as nx
+import numpy as np
+
+import routing_envs
+
+
+def network(edges, capacity=1e9, delay=1e-3, directed=False):
+    """From "ab bc", or from a list of edges that may have attributes of their own."""
+    graph = nx.DiGraph() if directed else nx.Graph()
+    graph.add_edges_from(map(tuple, edges.split()) if isinstance(edges, str) else edges, capacity=capacity, delay=delay)
+    return routing_envs.load_topology(graph)
+
+
+def random_network(seed, nodes=8):
+    rng = np.random.default_rng(seed)
+    graph = nx.connected_watts_strogatz_graph(nodes, 4, 0.5, seed=seed)
+    return network(
+        [(a, b, {"capacity": rng.choice([1e8, 4e8, 1e9]), "delay": rng.uniform(0, 0.01)}) for a, b in graph.edges]
+    )
+
+
+def plain_ecmp_loads(topology, matrix, weights):
+    """Per-hop ECMP in NetworkX and NumPy, for all sources of a destination at once."""
+    backward = nx.DiGraph()
+    backward.add_nodes_from(range(topology.num_nodes))
+    for link, (src, dst) in enumerate(zip(topology.src.tolist(), topology.dst.tolist(), strict=True)):
+        backward.add_edge(dst, src, weight=weights[link], link=link)
+    loads = np.zeros(topology.num_links)
+    for destination in backward:
+        next_hops, distance = nx.dijkstra_predecessor_and_distance(backward, destination)
+        waiting = matrix[:, destination].copy()
+        for node in sorted(distance, key=distance.get, reverse=True):
+            for hop in next_hops[node]:
+                sent = waiting[node] / len(next_hops[node])
+                loads[backward[hop][node]["link"]] += sent
+                waiting[hop] += sent
+    return loads
+
+
+def mm1k(load, buffer):
+    """The mean number in an M/M/1/K system, and its loss."""
+    log_weight = np.arange(buffer + 1) * np.log(load)
+    chance = np.exp(log_weight - log_weight.max())
+    chance /= chance.sum()
+    return chance @ np.arange(buffer + 1), chance[-1]
