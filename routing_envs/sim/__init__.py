@@ -1,0 +1,1 @@
+"""Numba kernels that know nothing of reinforcement learning."""

@@ -1,0 +1,169 @@
+"""The demand that an episode meets, step by step: generated from its key, or a window of a measured trace.
+
+A generated rate is its mean × a daily cycle × exp(noise). The noise has a fast and a slow autoregressive part, and
+bursts: short spells at more than double or less than half the rate. Times are in seconds, so the process is the same
+at any interval.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from routing_envs.sim.jit import entry, kernel
+from routing_envs.sim.random import START_STREAM, TRAFFIC_STREAM, bell, below, draw, fraction
+
+DAY = 86400.0
+PEAK_TIME = 15 * 3600.0
+# Fitted to the statistics of a measured week of Abilene, which docs/model.md lists.
+SWING = 0.19
+FAST_DEVIATION, FAST_MEMORY = 0.165, 950.0
+SLOW_DEVIATION, SLOW_MEMORY = 0.245, 29000.0
+BURST_GAP, BURST_LENGTH = 26000.0, 400.0
+BURST_LOW, BURST_HIGH, BURST_UPWARD = 0.72, 0.9, 0.2
+
+
+class Noise(NamedTuple):
+    """What one interval does to the logarithm of a rate."""
+
+    fast_kept: float
+    fast_step: float  # the width of a uniform innovation
+    slow_kept: float
+    slow_step: float
+    burst_share: float  # of the time
+    burst_start: float  # chance in one interval
+    burst_end: float
+
+
+class Demand(NamedTuple):
+    """P streams of traffic, usually one for each pair of nodes, on each of G networks."""
+
+    mean: np.ndarray  # (G, P) bit/s, divided by the mean of exp(noise)
+    swing: np.ndarray  # (P,) amplitude of the daily cycle, over the mean
+    volatility: np.ndarray  # (P,) factor on the noise: 1 is Abilene's, 0 none
+    trace: np.ndarray  # (T, P) bit/s; T is 0 for generated traffic
+    starts: int  # an episode starts at one of this many intervals into the trace, or into the day
+    interval: float
+    noise: Noise
+
+
+class DemandState(NamedTuple):
+    """For each of B episodes."""
+
+    key: np.ndarray  # (B,) uint64
+    clock: np.ndarray  # (B,) intervals since midnight, or the row of the trace
+    fast: np.ndarray  # (B, P)
+    slow: np.ndarray  # (B, P)
+    burst: np.ndarray  # (B, P)
+    rate: np.ndarray  # (B, P) bit/s in the current interval
+
+
+def generated_demand(
+    mean: np.ndarray,
+    interval: float,
+    swing: float | np.ndarray = SWING,
+    volatility: float | np.ndarray = 1.0,
+    from_midnight: bool = False,
+) -> Demand:
+    """Seeded traffic around `mean`, of shape (G, P)."""
+    streams = mean.shape[1]
+    fast_kept, slow_kept = math.exp(-interval / FAST_MEMORY), math.exp(-interval / SLOW_MEMORY)
+    share = BURST_LENGTH / (BURST_GAP + BURST_LENGTH)
+    mixing = -math.expm1(-interval / BURST_GAP - interval / BURST_LENGTH)
+    noise = Noise(
+        fast_kept,
+        FAST_DEVIATION * math.sqrt(12 * (1 - fast_kept**2)),
+        slow_kept,
+        SLOW_DEVIATION * math.sqrt(12 * (1 - slow_kept**2)),
+        share,
+        share * mixing,
+        (1 - share) * mixing,
+    )
+    scale = np.full(streams, volatility, dtype=np.float64)
+    height = scale * (BURST_LOW + BURST_HIGH) / 2
+    in_burst = BURST_UPWARD * np.exp(height) + (1 - BURST_UPWARD) * np.exp(-height)
+    bias = np.exp(scale**2 * (FAST_DEVIATION**2 + SLOW_DEVIATION**2) / 2) * (1 - share + share * in_burst)
+    starts = 1 if from_midnight else max(1, round(DAY / interval))
+    swings = np.full(streams, swing, dtype=np.float64)
+    return Demand(
+        np.ascontiguousarray(mean / bias), swings, scale, np.empty((0, streams)), starts, float(interval), noise
+    )
+
+
+def replayed_demand(trace: np.ndarray, interval: float, window: int) -> Demand:
+    """Seeded windows of `window` rows of a trace of shape (T, P)."""
+    around_mean = generated_demand(trace.mean(axis=0, keepdims=True), interval, volatility=0.0)
+    return around_mean._replace(trace=np.array(trace, order="C"), starts=len(trace) - window + 1)
+
+
+def demand_state(demand: Demand, episodes: int) -> DemandState:
+    streams = (np.zeros((episodes, demand.mean.shape[1])) for _ in range(4))
+    return DemandState(np.zeros(episodes, np.uint64), np.zeros(episodes, np.int64), *streams)
+
+
+@kernel
+def start_demand(demand: Demand, state: DemandState, episode: int, key: np.uint64) -> None:
+    """Draw the time and the noise from their long-run distributions. `advance_demand` then gives the first rates."""
+    start = draw(key, START_STREAM)
+    state.key[episode] = draw(key, TRAFFIC_STREAM)
+    state.clock[episode] = below(start, 0, demand.starts) - 1
+    for stream in range(state.rate.shape[1]):
+        state.fast[episode, stream] = FAST_DEVIATION * bell(draw(start, 3 * stream + 1))
+        state.slow[episode, stream] = SLOW_DEVIATION * bell(draw(start, 3 * stream + 2))
+        bits = draw(start, 3 * stream + 3)
+        state.burst[episode, stream] = _burst_height(bits) if _burst_draw(bits) < demand.noise.burst_share else 0.0
+
+
+@kernel
+def advance_demand(demand: Demand, state: DemandState, episode: int, network: int) -> None:
+    state.clock[episode] += 1
+    clock, rate = state.clock[episode], state.rate[episode]
+    if len(demand.trace):
+        for stream in range(len(rate)):
+            rate[stream] = demand.trace[clock, stream]
+        return
+    noise, key = demand.noise, draw(state.key[episode], clock)
+    fast, slow, burst = state.fast[episode], state.slow[episode], state.burst[episode]
+    for stream in range(len(rate)):
+        bits = draw(key, stream)
+        fast[stream] = noise.fast_kept * fast[stream] + noise.fast_step * (fraction(bits, 0, 12) - 0.5)
+        slow[stream] = noise.slow_kept * slow[stream] + noise.slow_step * (fraction(bits, 12, 12) - 0.5)
+        chance, height = _burst_draw(bits), burst[stream]
+        started = _burst_height(bits) if chance < noise.burst_start else 0.0
+        burst[stream] = started if height == 0.0 else (0.0 if chance < noise.burst_end else height)
+    cycle, mean = math.cos(2 * math.pi * (clock * demand.interval - PEAK_TIME) / DAY), demand.mean[network]
+    for stream in range(len(rate)):
+        factor = _exp(demand.volatility[stream] * (fast[stream] + slow[stream] + burst[stream]))
+        rate[stream] = mean[stream] * (1.0 + demand.swing[stream] * cycle) * factor
+
+
+@kernel
+def _burst_draw(bits: np.uint64) -> float:
+    return fraction(bits, 24, 24)
+
+
+@kernel
+def _burst_height(bits: np.uint64) -> float:
+    height = BURST_LOW + (BURST_HIGH - BURST_LOW) * fraction(bits, 48, 8)
+    return height if fraction(bits, 56, 8) < BURST_UPWARD else -height
+
+
+@kernel
+def _exp(x: float) -> float:
+    """exp to 1e-4 for |x| < 3, and never negative. Unlike the C library's, it vectorizes."""
+    x *= 1 / 16
+    y = 1.0 + x * (1.0 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24))))
+    y *= y
+    y *= y
+    y *= y
+    return y * y
+
+
+@entry
+def sample_demand(demand: Demand, state: DemandState, key: np.uint64, network: int, rates: np.ndarray) -> None:
+    """Fill `rates`, of shape (steps, P), with the traffic of the episode that has this key."""
+    start_demand(demand, state, 0, key)
+    for step in range(len(rates)):
+        advance_demand(demand, state, 0, network)
+        for stream in range(rates.shape[1]):
+            rates[step, stream] = state.rate[0, stream]

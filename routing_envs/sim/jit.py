@@ -1,0 +1,82 @@
+"""How kernels are compiled and cached.
+
+Kernels take named tuples of arrays. They check no bounds, so their callers validate. There is no `fastmath`, which
+would make results differ between machines.
+"""
+
+import hashlib
+import inspect
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import types
+from numba.experimental import structref
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_PACKAGE = Path(__file__).parent.parent
+
+
+def kernel(function: Function) -> Function:
+    """A function that other kernels call. It cannot allocate, and so counts no references to its arrays."""
+    return register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+
+
+def entry(function: Function) -> Function:
+    """A kernel that Python calls: compiled on first use and cached on disk, if any folder is writable.
+
+    Call it with one set of types only. Numba's cache is safe among processes as long as they all write the same thing.
+    """
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+    configured = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or configured
+    try:
+        return numba.njit(cache=folder is not None, error_model="numpy")(function)
+    finally:
+        numba.config.CACHE_DIR = configured
+
+
+def user_cache() -> Path:
+    default = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "routing-envs")
+    return Path(os.environ.get("ROUTING_ENVS_CACHE") or default)
+
+
+@cache
+def _cache_folder(source_folder: Path) -> str | None:
+    """Numba does not notice a change to a callee in another file, so the folder's name digests all that can be one."""
+    digest = hashlib.sha256(repr(numba.config.BOUNDSCHECK).encode())
+    for path in sorted({*_PACKAGE.glob("sim/*.py"), *source_folder.glob("*.py")}):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@entry" in source:
+            digest.update(source)
+    for root in filter(None, (numba.config.CACHE_DIR, _PACKAGE / "__pycache__", user_cache())):
+        folder = Path(root, f"kernels-{digest.hexdigest()[:16]}")
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return str(folder)
+    return None
+
+
+@structref.register
+class _BoundType(types.StructRef):
+    pass
+
+
+class Bound(structref.StructRefProxy):
+    """A named tuple that Numba has unpacked once, as `.arrays` in a kernel. It shares the memory of the original.
+
+    Passing a named tuple costs dispatch time for each array in it, on every call. Passing this costs one argument.
+    """
+
+    arrays: Any
+
+
+structref.define_proxy(Bound, _BoundType, ["arrays"])
