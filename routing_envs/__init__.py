@@ -1,0 +1,64 @@
+"""A benchmark suite for reinforcement learning in network routing."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from routing_envs.envs.registry import make, make_policy, make_vec, register_environments
+
+if TYPE_CHECKING:
+    from routing_envs.benchmark.evaluation import Result, evaluate
+    from routing_envs.envs.scenario import generate_traffic
+    from routing_envs.formats.loading import load_topology, load_traffic
+    from routing_envs.network.checks import AssumptionWarning
+    from routing_envs.network.topology import Topology
+    from routing_envs.network.traffic import Traffic
+    from routing_envs.sim.ecmp import ecmp_loads
+    from routing_envs.sim.fluid_network import FluidNetwork
+    from routing_envs.sim.optimum import min_max_utilization
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AssumptionWarning",
+    "FluidNetwork",
+    "Result",
+    "Topology",
+    "Traffic",
+    "ecmp_loads",
+    "evaluate",
+    "generate_traffic",
+    "load_topology",
+    "load_traffic",
+    "make",
+    "make_policy",
+    "make_vec",
+    "min_max_utilization",
+]
+
+# Imported on first use: Numba alone takes longer to import than all the rest, and brings SciPy with it.
+_MODULE_OF = {
+    "AssumptionWarning": "network.checks",
+    "FluidNetwork": "sim.fluid_network",
+    "Result": "benchmark.evaluation",
+    "Topology": "network.topology",
+    "Traffic": "network.traffic",
+    "ecmp_loads": "sim.ecmp",
+    "evaluate": "benchmark.evaluation",
+    "generate_traffic": "envs.scenario",
+    "load_topology": "formats.loading",
+    "load_traffic": "formats.loading",
+    "min_max_utilization": "sim.optimum",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module 'routing_envs' has no attribute {name!r}")
+    return getattr(import_module(f"routing_envs.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+register_environments()

@@ -1,0 +1,1 @@
+"""The shared shells, and one folder for each family of environments."""

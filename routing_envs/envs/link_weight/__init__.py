@@ -1,0 +1,1 @@
+"""Traffic engineering by link weights."""

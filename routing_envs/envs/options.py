@@ -1,0 +1,64 @@
+"""The options that every family has."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, ClassVar, Self
+
+from routing_envs.network.checks import check_choice, check_integer, check_number, nearest
+
+SPLITS = ("train", "validation", "test", "fresh")
+# These options change what an agent sees and how it speaks, never the dynamics or the objective.
+FORMS = ("observation", "action", "reward")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Options:
+    """A family extends this, and documents every option in its environment's docstring."""
+
+    topology: Any = None
+    traffic: Any = "generated"
+    unit: str | float | None = None
+    interval: float | None = None
+    load: float | None = None
+    episode_steps: int = 1
+    split: str = "train"
+    observation: str = "flat"
+    reward: str = "default"
+    render_mode: str | None = None
+    packet_bytes: float = 1500
+    buffer_packets: int = 100
+    size_scv: float = 1.0
+
+    choices: ClassVar[dict[str, tuple]] = {
+        "split": SPLITS,
+        "observation": ("flat", "paper"),
+        "reward": ("default", "paper"),
+        "render_mode": (None, "ansi"),
+    }
+
+    def __post_init__(self) -> None:
+        for name, allowed in self.choices.items():
+            check_choice(name, getattr(self, name), allowed)
+        for name in ("interval", "load"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name))
+        check_integer("episode_steps", self.episode_steps)
+        check_number("packet_bytes", self.packet_bytes)
+        check_integer("buffer_packets", self.buffer_packets)
+        check_number("size_scv", self.size_scv, zero=True)
+
+    @property
+    def intervals(self) -> int:
+        """How many traffic matrices an episode's actions meet."""
+        return self.episode_steps
+
+    @classmethod
+    def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:
+        known = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise ValueError(f"no option {name!r}{nearest(name, known)}; the options are {', '.join(known)}")
+        return cls(**keywords)
+
+    def as_keywords(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}

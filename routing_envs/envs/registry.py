@@ -1,0 +1,142 @@
+"""The families and their tasks. Nothing here imports a kernel, so `import routing_envs` stays quick."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import gymnasium as gym
+
+from routing_envs.network.checks import nearest
+
+Policy = Callable[[Any], Any]
+Factory = Callable[[Any], Policy]
+
+
+@dataclass(frozen=True)
+class Task:
+    """A frozen set of options, and how it is scored.
+
+    Attributes:
+        name: `<family>/<name>`.
+        reference: the best static baseline, which scores 0. None has it found by measurement.
+        episodes: how many a score takes by default.
+    """
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    reference: str | None = None
+    episodes: int = 20
+
+    @property
+    def family(self) -> "Family":
+        return next(family for family in FAMILIES if family.name == self.name.partition("/")[0])
+
+
+@dataclass(frozen=True)
+class Family:
+    """A folder of `envs/`, named as the family is, with these modules:
+
+    - `env`: the classes `<prefix>Env` and `<prefix>VectorEnv`;
+    - `tasks`: `TASKS`, the first of which is the environment with no options;
+    - `policies`: `baselines(options)`, a dict of factories by name, and `STATIC`, the names that know no traffic;
+    - `oracle`: `kind(options)`, which is "bound" or "search", and `play(env, seed)`.
+    """
+
+    name: str
+    env_id: str
+    prefix: str
+
+    @property
+    def package(self) -> str:
+        return f"routing_envs.envs.{self.name.replace('-', '_')}"
+
+    @property
+    def tasks(self) -> tuple[Task, ...]:
+        return self.module("tasks").TASKS
+
+    def module(self, name: str) -> ModuleType:
+        return import_module(f"{self.package}.{name}")
+
+    def options(self, given: Mapping[str, Any]) -> Any:
+        """The family's checked options."""
+        return getattr(self.module("env"), f"{self.prefix}Options").from_keywords(given)
+
+
+FAMILIES = (Family("link-weight", "LinkWeightTE-v0", "LinkWeight"),)
+
+
+def register_environments() -> None:
+    for family in FAMILIES:
+        classes = f"{family.package}.env:{family.prefix}"
+        gym.register(family.env_id, entry_point=f"{classes}Env", vector_entry_point=f"{classes}VectorEnv")
+
+
+def all_tasks() -> list[Task]:
+    return [task for family in FAMILIES for task in family.tasks]
+
+
+def find_task(name: str | Task) -> Task:
+    """The task of this name. An environment id or a family stands for its first task."""
+    if isinstance(name, Task):
+        return name
+    known = {task.name: task for task in all_tasks()}
+    known |= {alias: family.tasks[0] for family in FAMILIES for alias in (family.env_id, family.name)}
+    if not isinstance(name, str) or name.removeprefix("routing_envs:") not in known:
+        raise ValueError(f"no task or environment {name!r}{nearest(name, known)}; there are {', '.join(known)}")
+    return known[name.removeprefix("routing_envs:")]
+
+
+def task_options(task: Task, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A task's options with some replaced. A user's own traffic does not inherit the task's load or interval."""
+    inherited = dict(task.options)
+    if "traffic" in overrides:
+        inherited = {name: value for name, value in inherited.items() if name not in ("load", "interval")}
+    return inherited | dict(overrides)
+
+
+def make(id_or_task: str | Task, **options: Any) -> Any:
+    """An environment, by its id or a task's name, with no wrappers. `options` replace the task's."""
+    task = find_task(id_or_task)
+    return gym.make(task.family.env_id, disable_env_checker=True, **task_options(task, options)).unwrapped
+
+
+def make_vec(id_or_task: str | Task, num_envs: int, **options: Any) -> Any:
+    """`num_envs` episodes at once, stepped by one kernel."""
+    task = find_task(id_or_task)
+    return gym.make_vec(task.family.env_id, num_envs, **task_options(task, options))
+
+
+def find_baseline(family: Family, options: Any, name: str) -> Factory:
+    baselines = family.module("policies").baselines(options)
+    if name not in baselines:
+        raise ValueError(f"no baseline {name!r}{nearest(name, baselines)}; {family.name} has {', '.join(baselines)}")
+    return baselines[name]
+
+
+def make_policy(name: str, env: Any) -> Policy:
+    """A classical baseline for a single environment: `policy(observation) -> action`.
+
+    The baseline is fitted on a twin of `env` on the `train` split, and `env` is left as it is.
+    """
+    env = getattr(env, "unwrapped", env)
+    family = next((family for family in FAMILIES if type(env).__name__ == f"{family.prefix}Env"), None)
+    if family is None:
+        raise ValueError(f"make_policy takes a single environment of routing_envs, not a {type(env).__name__}")
+    factory = find_baseline(family, env.options, name)
+    needed = getattr(factory, "options", {})
+    if any(getattr(env.options, option) != value for option, value in needed.items()):
+        arguments = ", ".join(f"{option}={value!r}" for option, value in needed.items())
+        raise ValueError(f"the baseline {name!r} needs an environment made with {arguments}")
+    return factory(env.twin(split="train"))
+
+
+def needs(**options: str) -> Callable[[Factory], Factory]:
+    """Give a factory the attribute `options`: the forms of observation and action that its policy works with."""
+
+    def mark(factory: Any) -> Factory:
+        factory.options = options
+        return factory
+
+    return mark

@@ -1,0 +1,207 @@
+"""The Gymnasium shells. Seeding, truncation, autoreset, action checks and the building of dicts live here, once."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils.seeding import np_random
+from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import batch_space
+
+from routing_envs.envs.seeding import episode_key
+from routing_envs.envs.simulation import Simulation
+from routing_envs.network.checks import as_numbers, check_choice, check_integer
+from routing_envs.viz.text import as_text
+
+_METADATA = {"render_modes": ["ansi"], "render_fps": 4}
+
+
+class Shell:
+    """What the single and the vector form have in common.
+
+    Attributes:
+        options: the family's options, as a frozen dataclass.
+    """
+
+    simulation_type: ClassVar[type[Simulation]]
+    render_mode: str | None
+
+    def _build(self, episodes: int, options: dict[str, Any]) -> None:
+        self.options: Any = self.simulation_type.options_type.from_keywords(options)
+        self.simulation: Any = self.simulation_type(self.options, episodes)
+        self.render_mode = self.options.render_mode
+
+    def _accept(self, action: Any, shape: tuple[int, ...], ignored: np.ndarray | None = None) -> None:
+        """Check an action and hand it to the kernel. A bad one leaves the episode as it was."""
+        if type(action) is not np.ndarray or action.dtype.kind not in "fiu":
+            action = as_numbers("the action", action)
+        if action.shape != shape:
+            raise ValueError(f"the action must have shape {shape}, not {action.shape}")
+        port = self.simulation.ports.action
+        port[...] = action
+        if ignored is not None:
+            port[ignored] = 0.0
+        flat = port.ravel()
+        # One dot product is the quickest test of all entries. It can also overflow, so a failure is looked at again.
+        if not math.isfinite(np.vdot(flat, flat)) and not np.isfinite(flat).all():
+            place = np.argwhere(~np.isfinite(port.reshape(shape)))[0].tolist()
+            raise ValueError(f"the action must be finite, but has {action[tuple(place)]} at index {place}")
+
+    def _draw(self, episode: int) -> str | None:
+        return as_text(self.simulation.view(episode)) if self.render_mode == "ansi" else None
+
+
+class SingleEnv(Shell, gym.Env):
+    """One episode at a time. It ends by truncation."""
+
+    metadata: dict[str, Any] = _METADATA
+
+    def __init__(self, **options: Any) -> None:
+        self._build(1, options)
+        self.observation_space = self.simulation.observation_space
+        self.action_space = self.simulation.action_space
+        self._action_shape = self.action_space.shape or ()
+        self._steps_left = 0
+
+    def twin(self, **changes: Any) -> Self:
+        """A new environment with the same options but for `changes`. It shares no episode state with this one."""
+        return type(self)(**self.options.as_keywords() | changes)
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        super().reset(seed=_checked_seed(seed))
+        simulation = self.simulation
+        simulation.ports.key[0] = episode_key(self.np_random, self.options.split)
+        simulation.reset()
+        self._steps_left = self.options.episode_steps
+        return simulation.observe(0), self._info()
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        if not self._steps_left:
+            raise gym.error.ResetNeeded("no episode is running: call reset() first, and again after each truncation")
+        self._accept(action, self._action_shape)
+        simulation = self.simulation
+        simulation.step()
+        self._steps_left -= 1
+        return simulation.observe(0), simulation.ports.reward.item(), False, not self._steps_left, self._info()
+
+    def render(self) -> Any:
+        return self._draw(0)
+
+    def _info(self) -> dict[str, Any]:
+        return dict(zip(self.simulation.info_keys, self.simulation.ports.info.tolist()[0]))  # noqa: B905 (speed)
+
+
+class VectorEnv(Shell, gym.vector.VectorEnv):
+    """Many episodes, stepped by one kernel. Step by step it equals single environments with the same seeds.
+
+    Args:
+        autoreset_mode: any of Gymnasium's three, as a member of `AutoresetMode` or its value.
+        max_episode_steps: truncates episodes early, as `gym.make` does with a `TimeLimit`.
+    """
+
+    metadata: dict[str, Any] = _METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        **options: Any,
+    ) -> None:
+        check_integer("num_envs", num_envs)
+        mode = getattr(autoreset_mode, "value", autoreset_mode)
+        check_choice("autoreset_mode", mode, [allowed.value for allowed in AutoresetMode])
+        if max_episode_steps is not None:
+            check_integer("max_episode_steps", max_episode_steps)
+        self._build(num_envs, options)
+        self.num_envs = num_envs
+        self.metadata = self.metadata | {"autoreset_mode": AutoresetMode(mode)}
+        self.single_observation_space = self.simulation.observation_space
+        self.single_action_space = self.simulation.action_space
+        self.observation_space = batch_space(self.single_observation_space, num_envs)
+        self.action_space = batch_space(self.single_action_space, num_envs)
+        self._episode_steps = min(self.options.episode_steps, max_episode_steps or math.inf)
+        self._generators: list[np.random.Generator | None] = [None] * num_envs
+        self._steps_left = np.zeros(num_envs, np.int64)
+        self._started = False
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        """`seed` is one for each episode, or one number n for n, n + 1, ... `options` may hold a `reset_mask`."""
+        seeds = self._seeds(seed)
+        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, np.bool_)))
+        if mask.shape != (self.num_envs,) or mask.dtype != np.bool_:
+            raise ValueError(f"reset_mask must be {self.num_envs} booleans, not {mask.dtype} of shape {mask.shape}")
+        if not (self._started or mask.all()):
+            raise gym.error.ResetNeeded("the first reset() must cover every episode")
+        super().reset(seed=seeds[0])
+        for episode in np.flatnonzero(mask):
+            if seeds[episode] is not None:
+                self._generators[episode] = np_random(seeds[episode])[0]
+        self._restart(mask)
+        self._started = True
+        return self.simulation.observe(slice(None)), self._infos(mask)
+
+    def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        mode, simulation = self.metadata["autoreset_mode"], self.simulation
+        running = self._steps_left > 0
+        ended = None if running.all() else ~running
+        if not self._started or (ended is not None and mode is AutoresetMode.DISABLED):
+            raise gym.error.ResetNeeded("an episode is not running: call reset() first")
+        self._accept(actions, self.action_space.shape or (), ended)
+        simulation.ports.active[:] = running
+        simulation.step()
+        self._steps_left -= 1
+        rewards, truncated = simulation.ports.reward.copy(), self._steps_left == 0
+        final = {}
+        if ended is not None:
+            rewards[ended] = 0.0
+            self._restart(ended)
+        elif mode is AutoresetMode.SAME_STEP and truncated.any():
+            final = self._final(truncated)
+            self._restart(truncated)
+        terminated = np.zeros(self.num_envs, np.bool_)
+        return simulation.observe(slice(None)), rewards, terminated, truncated, self._infos(~terminated) | final
+
+    def render(self) -> tuple[Any, ...] | None:
+        return tuple(map(self._draw, range(self.num_envs))) if self.render_mode else None
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if seed is None or np.ndim(seed) == 0:
+            first = _checked_seed(seed)
+            return [None if first is None else first + episode for episode in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise ValueError(f"there must be one seed for each of the {self.num_envs} episodes, not {len(seed)}")
+        return list(map(_checked_seed, seed))
+
+    def _restart(self, mask: np.ndarray) -> None:
+        ports = self.simulation.ports
+        for episode in np.flatnonzero(mask).tolist():
+            generator = self._generators[episode] = self._generators[episode] or np_random()[0]
+            ports.key[episode] = episode_key(generator, self.options.split)
+        ports.active[:] = mask
+        self.simulation.reset()
+        self._steps_left[mask] = self._episode_steps
+
+    def _infos(self, mask: np.ndarray) -> dict[str, Any]:
+        infos = {}
+        for key, values in zip(self.simulation.info_keys, self.simulation.ports.info.T.copy(), strict=True):
+            infos[key], infos[f"_{key}"] = values, mask.copy()
+        return infos
+
+    def _final(self, mask: np.ndarray) -> dict[str, Any]:
+        observations = np.full(self.num_envs, None, dtype=object)
+        for episode in np.flatnonzero(mask).tolist():
+            observations[episode] = self.simulation.observe(episode)
+        infos = self._infos(mask)
+        return {"final_obs": observations, "_final_obs": mask.copy(), "final_info": infos, "_final_info": mask.copy()}
+
+
+def _checked_seed(seed: Any) -> int | None:
+    if seed is None:
+        return None
+    check_integer("seed", seed, least=0)
+    return int(seed)

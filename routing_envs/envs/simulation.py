@@ -1,0 +1,82 @@
+"""What a family gives the shells: a batch of episodes, behind a pair of kernels."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+
+from routing_envs.envs.options import Options
+from routing_envs.sim.demand import Demand
+from routing_envs.viz.view import View
+
+
+class Ports(NamedTuple):
+    """What passes between a shell and a kernel, for B episodes."""
+
+    active: np.ndarray  # (B,) bool: the episodes that this call resets or steps
+    key: np.ndarray  # (B,) uint64: decides all that is random in an episode
+    action: np.ndarray  # (B, A) checked by the shell: finite, and inside a discrete space
+    observation: np.ndarray  # (B, D) float32
+    reward: np.ndarray  # (B,)
+    info: np.ndarray  # (B, M) the objective, then the metrics
+
+
+def empty_ports(episodes: int, actions: int, observations: int, infos: int) -> Ports:
+    return Ports(
+        np.ones(episodes, np.bool_),
+        np.zeros(episodes, np.uint64),
+        np.zeros((episodes, actions)),
+        np.zeros((episodes, observations), np.float32),
+        np.zeros(episodes),
+        np.zeros((episodes, infos)),
+    )
+
+
+class Simulation(ABC):
+    """A batch of episodes of one family. The single environment is a batch of one.
+
+    A subclass sets the spaces, and passes `attach` a named tuple of all its arrays, which has `ports`. Its
+    `kernel_module` has `bind(arrays)`, `reset(bound)` and `step(bound)`.
+    """
+
+    options_type: ClassVar[type[Options]]
+    kernel_module: Any
+    info_keys: tuple[str, ...]
+    # These metrics cover the episode so far, so an episode's value is their last one and not their mean.
+    running_metrics: ClassVar[tuple[str, ...]] = ()
+
+    observation_space: gym.Space
+    action_space: gym.Space
+    demand: Demand
+
+    @abstractmethod
+    def __init__(self, options: Any, episodes: int) -> None: ...
+
+    @abstractmethod
+    def view(self, episode: int) -> View:
+        """What there is to draw."""
+
+    def attach(self, arrays: Any) -> None:
+        self.arrays = arrays
+        self.ports: Ports = arrays.ports
+        self._bound: Any = None  # made by the first reset, so that building an environment compiles less
+
+    def reset(self) -> None:
+        if self._bound is None:
+            self._bound = self.kernel_module.bind(self.arrays)
+        self.kernel_module.reset(self._bound)
+
+    def step(self) -> None:
+        self.kernel_module.step(self._bound)
+
+    def observe(self, episodes: int | slice) -> Any:
+        """New arrays with the observation of one episode, or of all."""
+        return self.ports.observation[episodes].copy()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_bound": self._bound is not None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        self._bound = self.kernel_module.bind(self.arrays) if state["_bound"] else None

@@ -1,0 +1,316 @@
+"""What every environment promises, over the whole registry and every task."""
+
+import copy
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env, data_equivalence
+from gymnasium.vector import AutoresetMode
+
+import routing_envs
+from routing_envs.envs.options import FORMS, SPLITS
+from routing_envs.envs.registry import FAMILIES, all_tasks
+from routing_envs.sim.ecmp import as_matrices
+from tests.networks import random_network
+
+STEPS = 12
+
+
+def every_form(task):
+    choices = task.family.options(task.options).choices
+    return [{}] + [{form: value} for form in FORMS for value in choices.get(form, ())[1:]]
+
+
+def cases(parameters):
+    return [pytest.param(task, form, id="-".join([task.name, *form, *form.values()])) for task, form in parameters]
+
+
+over_tasks = pytest.mark.parametrize("task", all_tasks(), ids=lambda task: task.name)
+over_forms = pytest.mark.parametrize(("task", "form"), cases((t, form) for t in all_tasks() for form in every_form(t)))
+over_families = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+
+
+def make(task, **options):
+    return routing_envs.make(task, **{"episode_steps": STEPS} | options)
+
+
+def actions(space, count=STEPS, seed=0):
+    space.seed(seed)
+    return [space.sample() for _ in range(count)]
+
+
+def episode(env, seed=0, action_seed=0):
+    return [env.reset(seed=seed), *map(env.step, actions(env.action_space, env.options.episode_steps, action_seed))]
+
+
+def same(one, other):
+    return data_equivalence(one, other, exact=True)
+
+
+def leaves(value):
+    if isinstance(value, dict):
+        return [value, *(leaf for item in value.values() for leaf in leaves(item))]
+    if isinstance(value, tuple | list):
+        return [leaf for item in value for leaf in leaves(item)]
+    return [value] if isinstance(value, np.ndarray) else []
+
+
+def test_every_registered_environment_is_under_this_contract():
+    registered = {name for name, spec in gym.registry.items() if "routing_envs" in str(spec.entry_point)}
+    assert registered == {task.family.env_id for task in all_tasks()}
+
+
+@over_families
+def test_with_no_arguments_an_environment_is_its_first_task(family):
+    plain, task = gym.make(family.env_id).unwrapped, routing_envs.make(family.tasks[0].name)
+    assert same(episode(plain), episode(task))
+
+
+@over_forms
+@pytest.mark.filterwarnings("error")
+def test_gymnasiums_checker_finds_nothing(task, form):
+    check_env(make(task, **form))
+
+
+@over_forms
+def test_properties_observations_lie_in_a_finite_space(task, form):
+    for load in (None, 1e-9, 100):
+        env = make(task, **form, **({"load": load} if load else {}))
+        for observation, *_, info in episode(env):
+            assert observation in env.observation_space
+            assert all(np.isfinite(value) for value in info.values())
+    boxes = env.observation_space.values() if isinstance(observation, dict) else [env.observation_space]
+    for box, values in zip(boxes, leaves(observation)[-len(boxes) :], strict=True):
+        assert box.is_bounded() and values.dtype == box.dtype
+
+
+@over_tasks
+def test_the_default_observation_is_flat_float32_near_unit_scale(task):
+    observations = np.array([step[0] for step in episode(make(task))])
+    assert observations.dtype == np.float32 and observations.ndim == 2
+    assert 0.05 < np.sqrt((observations**2).mean()) < 2
+
+
+@over_tasks
+def test_episodes_end_by_truncation(task):
+    env = make(task)
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(env.action_space.sample())
+    assert [step[2:4] for step in episode(env)[1:]] == [(False, False)] * (STEPS - 1) + [(False, True)]
+    with pytest.raises(gym.error.ResetNeeded):
+        env.step(env.action_space.sample())
+
+
+@over_tasks
+def test_every_info_has_the_objective_and_the_same_numbers(task):
+    infos = [step[-1] for step in episode(make(task))]
+    assert "objective" in infos[0]
+    for info in infos:
+        assert info.keys() == infos[0].keys()
+        assert all(type(value) is float for key, value in info.items() if key != "action_mask")
+
+
+@over_forms
+def test_no_array_or_dict_is_returned_twice(task, form):
+    for env in (make(task, **form), routing_envs.make_vec(task, 2, episode_steps=STEPS, **form)):
+        first = [env.reset(seed=0), env.step(env.action_space.sample())]
+        kept = copy.deepcopy(first)
+        later = env.step(env.action_space.sample())
+        assert same(first, kept)
+        for old in leaves(first):
+            for new in leaves(later):
+                assert old is not new and (dict in (type(old), type(new)) or not np.shares_memory(old, new))
+
+
+@over_tasks
+def test_a_seed_decides_the_episode_whatever_came_before(task):
+    env = make(task)
+    first = episode(env, seed=3)
+    assert not same(episode(env, seed=4, action_seed=1), first)
+    assert same(episode(env, seed=3), first)
+    assert not same(episode(env, seed=None), first)
+
+
+@over_tasks
+def test_splits_share_no_episode(task):
+    envs = [make(task, split=split) for split in SPLITS]
+    totals = {sum(step[-1]["objective"] for step in episode(env, seed)) for env in envs for seed in range(5)}
+    assert len(totals) == 5 * len(SPLITS)
+
+
+@over_tasks
+def test_two_policies_meet_the_same_traffic(task):
+    env, traffic = make(task), []
+    for action_seed in (0, 1):
+        episode(env, action_seed=action_seed)
+        env.reset()
+        episode(env, seed=None, action_seed=action_seed)
+        traffic.append(copy.deepcopy(env.simulation.arrays.traffic))
+    assert same(tuple(traffic[0]), tuple(traffic[1]))
+
+
+@over_families
+def test_nothing_that_an_agent_gets_depends_on_the_future(family):
+    topology = random_network(0)
+    trace = routing_envs.generate_traffic(topology, 200).matrices
+    for form in every_form(family.tasks[0]):
+        env = make(family.name, topology=topology, traffic=trace, split="test", **form)
+        played = episode(env)
+        last_seen = as_matrices(env.simulation.arrays.traffic.rate[0], 8)
+        (row,) = np.flatnonzero((trace == last_seen).all(axis=(1, 2)))
+        assert row >= 160  # the last fifth
+
+        other = trace.copy()
+        other[row:] *= 3
+        replayed = episode(make(family.name, topology=topology, traffic=other, split="test", **form))
+        assert same(played[:-1], replayed[:-1])
+        assert played[-1][-1]["objective"] != replayed[-1][-1]["objective"]
+
+
+@over_tasks
+def test_an_episode_starts_in_the_references_routing(task):
+    env = make(task)
+    policy = routing_envs.make_policy(task.reference, env)
+    observation, _ = env.reset(seed=0)
+    info = env.step(policy(observation))[-1]
+    assert [info[key] for key in ("weights_changed", "rerouted") if key in info] in ([0], [0, 0])
+
+
+@over_tasks
+def test_forms_of_observation_and_reward_leave_the_objective_alone(task):
+    forms = [form for form in every_form(task) if "action" not in form]
+    assert len({tuple(step[-1]["objective"] for step in episode(make(task, **form))) for form in forms}) == 1
+
+
+@over_tasks
+def test_a_finite_action_out_of_range_is_clipped(task):
+    env = make(task)
+    if not isinstance(env.action_space, gym.spaces.Box):
+        pytest.skip("the action is discrete")
+    signs = np.sign(actions(env.action_space)[0]).astype(float)
+    results = [(env.reset(seed=0), env.step(action)) for action in (signs, 7 * signs, 1e300 * signs, signs.tolist())]
+    assert all(same(result, results[0]) for result in results)
+
+
+def bad_actions(space):
+    if isinstance(space, gym.spaces.Box):
+        return [np.full(space.shape, np.nan), np.full(space.shape, np.inf), np.zeros((1, *space.shape)), 0.0, "a", None]
+    good = space.sample()
+    return [good * np.nan, good + 0.5, good * 0 - 1, good * 0 + 10**6, np.array([good, good]), "a", None]
+
+
+@over_tasks
+def test_a_bad_action_raises_and_leaves_the_episode_as_it_was(task):
+    for build in (lambda: make(task), lambda: routing_envs.make_vec(task, 2, episode_steps=STEPS)):
+        env, twin = build(), build()
+        env.reset(seed=0), twin.reset(seed=0)
+        for action in actions(env.action_space):
+            for bad in bad_actions(env.action_space):
+                with pytest.raises(ValueError, match="action"):
+                    env.step(bad)
+            assert same(env.step(action), twin.step(action))
+
+
+@over_families
+@pytest.mark.parametrize(
+    ("option", "value", "allowed"),
+    [
+        ("observation", "flatt", "'flat'"),
+        ("reward", 3, "'paper'"),
+        ("split", "eval", "'validation'"),
+        ("load", -1, "above 0"),
+        ("load", "high", "number"),
+        ("episode_steps", 0, "1 or more"),
+        ("episode_steps", 2.5, "integer"),
+        ("topology", "nowhere", "geant"),
+        ("buffer_packets", 0, "1 or more"),
+        ("topolgy", "geant", "'topology'"),
+    ],
+)
+def test_a_wrong_option_is_named_with_what_is_allowed(family, option, value, allowed):
+    for build in (gym.make, gym.make_vec):
+        with pytest.raises(ValueError, match=f"{option}.*{allowed}"):
+            build(family.env_id, **{option: value})
+
+
+@over_tasks
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_in_mid_episode_goes_on_identically(task, duplicate):
+    options = dict(task.options, episode_steps=STEPS)
+    for env in (gym.make(task.family.env_id, **options), gym.make_vec(task.family.env_id, 3, **options)):
+        assert same(duplicate(env).reset(seed=1), env.reset(seed=1))
+        plan = actions(env.action_space)
+        for action in plan[:5]:
+            env.step(action)
+        twin = duplicate(env)
+        assert same([*map(twin.step, plan[5:]), twin.reset()], [*map(env.step, plan[5:]), env.reset()])
+
+
+@over_tasks
+def test_reset_tolerates_unknown_options(task):
+    for env in (make(task), routing_envs.make_vec(task, 2)):
+        assert same(env.reset(seed=0, options={"unknown": 1}), env.reset(seed=0))
+
+
+def both_vector_forms(task, mode, **options):
+    options["episode_steps"] = STEPS
+    singles = [lambda: routing_envs.make(task, **options)] * 3
+    native = routing_envs.make_vec(task, 3, autoreset_mode=mode, **options)
+    return native, gym.vector.SyncVectorEnv(singles, autoreset_mode=mode)
+
+
+def masked(info):
+    """Only the entries under an info's masks mean anything."""
+    return {
+        key: masked(value) if isinstance(value, dict) else list(value[info[f"_{key}"]])
+        for key, value in info.items()
+        if not key.startswith("_")
+    }
+
+
+def assert_same_results(one, other):
+    assert same(one[:-1], other[:-1])
+    assert same(masked(one[-1]), masked(other[-1]))
+
+
+@over_forms
+@pytest.mark.parametrize("mode", AutoresetMode)
+def test_properties_the_vector_form_equals_the_single_one_across_resets(task, form, mode):
+    native, singles = both_vector_forms(task, mode, **form)
+    assert native.metadata["autoreset_mode"] is mode
+    assert (native.observation_space, native.action_space) == (singles.observation_space, singles.action_space)
+    assert_same_results(native.reset(seed=7), singles.reset(seed=7))
+    for step, action in enumerate(actions(native.action_space, 3 * STEPS)):
+        result = native.step(action)
+        assert_same_results(result, singles.step(action))
+        mask = np.array([False, True, False]) if step == 4 else result[3] & (mode is AutoresetMode.DISABLED)
+        if mask.any():
+            seeds = [None, 99 if step == 4 else None, None]
+            assert_same_results(*(env.reset(seed=seeds, options={"reset_mask": mask}) for env in (native, singles)))
+
+
+@over_families
+def test_make_vec_gives_the_native_form(family):
+    envs = gym.make_vec(family.env_id, num_envs=2, max_episode_steps=1)
+    assert type(envs).__name__ == f"{family.prefix}VectorEnv"
+    envs.reset(seed=[5, 5])
+    assert envs.step(envs.action_space.sample())[3].all()
+
+
+@over_tasks
+def test_the_state_renders_as_text(task):
+    env = make(task, render_mode="ansi")
+    _, info = env.reset(seed=0)
+    assert f"objective {info['objective']:.4g}" in env.render()
+
+
+@over_families
+def test_the_docstring_has_the_fixed_headings_and_names_every_option_and_metric(family):
+    env = routing_envs.make(family.env_id)
+    for heading in ("Action space", "Observation space", "Reward", "Metrics", "Options", "Departures from the paper"):
+        assert f"## {heading}" in type(env).__doc__
+    own = set(env.options.as_keywords()) - set(routing_envs.envs.options.Options().as_keywords())
+    for name in own | set(env.simulation.info_keys[1:]):
+        assert f"`{name}`" in type(env).__doc__

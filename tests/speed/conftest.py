@@ -1,0 +1,38 @@
+"""Each benchmark's rate is reported over CartPole's in the same run. Nothing here fails on a time."""
+
+import itertools
+
+import pytest
+
+PEER = "CartPole-v1"
+_rates = {}
+
+
+@pytest.fixture
+def measure_steps(benchmark):
+    """Steps a second under random actions, resets included."""
+
+    def measure(name, env, steps=1000):
+        env.action_space.seed(0)
+        actions = itertools.cycle([env.action_space.sample() for _ in range(min(steps, 500))])
+        env.reset(seed=0)
+        batch = getattr(env, "num_envs", None)
+
+        def run():
+            for action in itertools.islice(actions, steps):
+                result = env.step(action)
+                if batch is None and (result[2] or result[3]):
+                    env.reset()
+
+        benchmark.pedantic(run, rounds=9, warmup_rounds=1)
+        if benchmark.stats:
+            _rates[name] = benchmark.extra_info["steps_per_second"] = steps * (batch or 1) / benchmark.stats["median"]
+
+    return measure
+
+
+def pytest_terminal_summary(terminalreporter):
+    if PEER in _rates:
+        terminalreporter.section(f"steps a second, and the ratio to {PEER}")
+        for name, rate in _rates.items():
+            terminalreporter.line(f"{name:<44}{rate:>12,.0f}{rate / _rates[PEER]:>9.3f}")
