@@ -1,0 +1,4 @@
+from routing_envs.cli import main
+
+if __name__ == "__main__":
+    main()

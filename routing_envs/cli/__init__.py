@@ -1,0 +1,55 @@
+"""The `routing-envs` command."""
+
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from routing_envs import __version__
+from routing_envs.cli.evaluate import evaluate_command
+from routing_envs.cli.listing import list_command
+from routing_envs.network.checks import AssumptionWarning
+from routing_envs.viz.text import printable
+
+
+@click.group(commands=[list_command, evaluate_command], context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__)
+def commands() -> None:
+    """A benchmark suite for reinforcement learning in network routing."""
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """A user's mistake gets one line and exit status 2."""
+    with warnings.catch_warnings():
+        _show_assumptions_once()
+        try:
+            commands.main(arguments, "routing-envs", standalone_mode=False)
+        except click.exceptions.NoArgsIsHelpError as error:
+            click.echo(error.format_message())
+        except click.ClickException as error:
+            _fail(error.format_message())
+        except ValueError as error:
+            _fail(str(error))
+        except click.Abort:
+            sys.exit(130)
+
+
+def _fail(message: str) -> None:
+    print(f"error: {printable(' '.join(message.splitlines()))}", file=sys.stderr)
+    sys.exit(2)
+
+
+def _show_assumptions_once() -> None:
+    shown, show_other = set(), warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if not issubclass(category, AssumptionWarning):
+            show_other(message, category, *where, **more)
+        elif str(message) not in shown:
+            shown.add(str(message))
+            print(f"notice: {printable(str(message))}", file=sys.stderr)
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", AssumptionWarning)

@@ -1,0 +1,111 @@
+"""`routing-envs evaluate`."""
+
+import contextlib
+import dataclasses
+import sys
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from routing_envs.cli.files import file_flags, load_files
+from routing_envs.cli.output import print_json, print_table
+from routing_envs.cli.user_policy import UserFactory
+from routing_envs.envs.options import SPLITS
+from routing_envs.envs.registry import FAMILIES, Task, find_task
+
+if TYPE_CHECKING:
+    from routing_envs.benchmark.evaluation import Result
+
+
+@click.command("evaluate")
+@click.argument("names", nargs=-1, metavar="[TASK|FAMILY]...")
+@click.option(
+    "--policy",
+    "policies",
+    multiple=True,
+    help="A baseline, module:function or file.py:function. May be repeated.  [default: every baseline]",
+)
+@click.option("--episodes", type=click.IntRange(1), help="[default: the task's]")
+@click.option("--split", type=click.Choice(SPLITS), default="test", show_default=True)
+@click.option("--seed", type=click.IntRange(0), help="Of the first episode.  [default: 0; on fresh, a new one]")
+@click.option("--observation", help="The form of observation, for policies that do not choose one.")
+@click.option("--workers", type=click.IntRange(1), default=1, show_default=True, help="Processes.")
+@file_flags
+@click.option("--load", type=float, help="Scale traffic so that OSPF's busiest link has this mean utilization.")
+@click.option("--episode-steps", type=click.IntRange(1), help="[default: the task's]")
+@click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+def evaluate_command(
+    names: tuple[str, ...],
+    policies: tuple[str, ...],
+    episodes: int | None,
+    split: str,
+    seed: int | None,
+    workers: int,
+    as_json: bool,
+    **flags: Any,
+) -> None:
+    """Score policies on tasks, or on your own topology and traffic."""
+    from routing_envs.benchmark.evaluation import Evaluation
+    from routing_envs.benchmark.runner import ORACLE, Runner
+
+    options = {name: flags.pop(name) for name in ("observation", "load", "episode_steps")}
+    options = {name: value for name, value in options.items() if value is not None}
+    # Whatever a user's policy prints must not land in the table or the JSON.
+    with contextlib.redirect_stdout(sys.stderr):
+        chosen = [_policy(name) for name in dict.fromkeys(policies)]
+        plan = []
+        for task in _tasks(names, own_network=bool(flags["topology"] or flags["traffic"])):
+            files = load_files(task.family.options(task.options).topology, **flags)
+            evaluation = Evaluation(task, episodes, split, seed, options | files)
+            for policy in chosen:  # a misspelt name fails before anything is played
+                if policy != ORACLE:
+                    evaluation.job(policy).factory()
+            plan.append((evaluation, chosen or [*evaluation.baselines, ORACLE]))
+        with Runner(workers, progress=True) as runner:
+            tables = [[evaluation.result(policy, runner) for policy in rows] for evaluation, rows in plan]
+    if as_json:
+        print_json({"results": [dataclasses.asdict(result) for table in tables for result in table]})
+    else:
+        for table in tables:
+            _print_results(table)
+
+
+def _policy(name: str) -> str | UserFactory:
+    if name.endswith(".py"):
+        raise ValueError(f"--policy needs the factory's name after the file's, as in {name}:make")
+    return UserFactory(name) if ":" in name else name
+
+
+def _tasks(names: tuple[str, ...], own_network: bool) -> list[Task]:
+    """A family stands for all its tasks, or for its first when the user brings a network."""
+    families = {family.name: family for family in FAMILIES}
+    tasks: list[Task] = []
+    for name in names or families:
+        tasks += families[name].tasks if name in families and not own_network else [find_task(name)]
+    return list({task.name: task for task in tasks}.values())
+
+
+def _print_results(results: list["Result"]) -> None:
+    first = results[0]
+    metrics = list(dict.fromkeys(key for result in results for key in result.metrics))
+    rows = [
+        [
+            result.policy,
+            "-" if result.score is None else f"{result.score:z.1f}",
+            "-" if result.ci is None else "{:z.1f} to {:z.1f}".format(*result.ci),
+            f"{result.objective:.4g}",
+            *(_figure(result.metrics[key]) if key in result.metrics else "-" for key in metrics),
+        ]
+        for result in results
+    ]
+    title = (
+        f"{first.task}: {first.episodes} {first.split} episode{'s' * (first.episodes > 1)} from seed {first.seed}. "
+        f"0 is {first.reference} and 100 is the oracle, a {first.oracle}."
+    )
+    print_table(title, ["policy", "score", "95% interval", "objective", *metrics], rows, numeric=True)
+    for reason in dict.fromkeys(filter(None, (result.reason for result in results))):
+        print(f"Not defined: {reason}.\n")
+
+
+def _figure(value: float) -> str:
+    return "0" if abs(value) < 1e-9 else f"{value:.3g}"  # below the queues' tolerance

@@ -1,0 +1,94 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from routing_envs.cli import main
+
+AGENT = """
+import numpy as np
+
+def make(env):
+    print("loading")
+    return lambda observation: np.zeros(len(observation["edge_features"]))
+
+make.options = {"observation": "graph"}
+
+def crashes(env):
+    return lambda observation: 1 / 0
+
+def wrong_shape(env):
+    return lambda observation: [0.0]
+"""
+
+
+@pytest.fixture
+def agent(tmp_path, monkeypatch):
+    (tmp_path / "my_agent.py").write_text(AGENT)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.delitem(sys.modules, "my_agent", raising=False)
+
+
+def run(capsys, line):
+    main(line.split())
+    return capsys.readouterr()
+
+
+def test_list_names_each_tasks_baselines_and_anchors(capsys):
+    tasks = {task.pop("name"): task for task in json.loads(run(capsys, "list --json").out)["tasks"]}
+    geant = tasks["link-weight/geant"]
+    assert (geant["env_id"], geant["reference"], geant["oracle"]) == ("LinkWeightTE-v0", "ospf", "bound")
+    assert {"random", "ecmp", "ospf", "configured", "static-search", "local-search"} <= set(geant["policies"])
+    assert "link-weight/geant" in run(capsys, "list").out
+
+
+def test_the_table_goes_to_standard_output_and_progress_to_standard_error(capsys):
+    printed = run(capsys, "evaluate link-weight/geant --policy ospf --episodes 1")
+    assert "0 is ospf and 100 is the oracle, a bound" in printed.out
+    assert "Not defined: an interval needs two or more episodes" in printed.out
+    assert "1/1" in printed.err
+
+
+@pytest.mark.parametrize("policy", ["my_agent.py:make", "my_agent:make"])
+def test_a_users_policy_runs_in_workers_and_keeps_the_json_clean(agent, policy):
+    line = f"-m routing_envs evaluate link-weight/geant --policy {policy} --episodes 2 --workers 2 --json"
+    printed = subprocess.run([sys.executable, *line.split()], capture_output=True, text=True, check=True)
+    (result,) = json.loads(printed.stdout)["results"]
+    assert (result["policy"], result["score"]) == (policy, pytest.approx(0, abs=1e-6))
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("evaluate link-weight/gaent", "did you mean 'link-weight/geant'"),
+        ("evaluate link-weight/geant --policy osfp", "did you mean 'ospf'"),
+        ("evaluate link-weight/geant --policy my_agent.py", "my_agent.py:make"),
+        ("evaluate link-weight/geant --policy none.py:make", "no file none.py"),
+        ("evaluate link-weight/geant --policy none:make", "No module named 'none'"),
+        ("evaluate link-weight/geant --policy my_agent.py:mak", "did you mean 'make'"),
+        ("evaluate link-weight/geant --policy my_agent.py:crashes", "ZeroDivisionError at my_agent.py, line 11"),
+        ("evaluate link-weight/geant --policy my_agent.py:wrong_shape", "shape (72,)"),
+        ("evaluate link-weight/geant --observation pixels", "'flat'"),
+        ("evaluate link-weight --topology missing.txt", "missing.txt"),
+        ("evaluate link-weight --traffic missing.txt", "missing.txt"),
+        ("evaluate --episodes 0", "--episodes"),
+        ("evaluate --unit Mbit/s", "--traffic"),
+        ("evalute", "evalute"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_status_2(agent, capsys, line, message):
+    with pytest.raises(SystemExit) as stopped:
+        main(line.split())
+    printed = capsys.readouterr()
+    assert (stopped.value.code, printed.out, printed.err.count("\n")) == (2, "", 1)
+    assert message in printed.err
+
+
+def test_baselines_keep_their_known_order_on_the_abilene_week(capsys, data):
+    files = f"--topology {data}/cfr-rl/Abilene --traffic {data}/cfr-rl/AbileneTM --unit 2.6666667 --interval 300"
+    results = json.loads(run(capsys, f"evaluate link-weight {files} --episodes 6 --json").out)["results"]
+    objective = {result["policy"]: result["objective"] for result in results}
+    order = ["ecmp", "configured", "ospf", "static-search", "local-search", "oracle"]
+    assert sorted(order, key=objective.get) == order
