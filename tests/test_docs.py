@@ -1,0 +1,29 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from docs.make_pages import page, page_path
+from routing_envs.envs.registry import FAMILIES
+
+ROOT = Path(__file__).parent.parent
+PAGES = [*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")]
+over_pages = pytest.mark.parametrize("path", sorted(PAGES), ids=lambda path: str(path.relative_to(ROOT)))
+
+
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+def test_an_environments_page_is_its_docstring(family):
+    assert page_path(family).read_text(encoding="utf-8") == page(family), "run `make docs`"
+
+
+@over_pages
+def test_links_lead_to_files(path):
+    for target in re.findall(r"\]\((?!http)([^)#]+)", path.read_text(encoding="utf-8")):
+        assert (path.parent / target).exists(), target
+
+
+@over_pages
+def test_python_blocks_run(path):
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", path.read_text(encoding="utf-8"), re.DOTALL):
+        exec(block, names)
