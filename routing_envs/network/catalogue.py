@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 import topohub
@@ -28,9 +29,26 @@ def _abilene_capacity(one: str, other: str) -> float:
     return 2480e6 if {one, other} == {"ATLAng", "IPLSng"} else 9920e6
 
 
+def _two_routes() -> Topology:
+    """The network of Barzegar, Ruiz and Velasco, "Autonomous Flow Routing for Near Real-Time Quality of Service
+    Assurance". The weights give its OPT costs, and the base matrix its background flows. With 0.02 ms to send at each
+    hop, the delays make its idle routes take 0.05 and 0.1 ms."""
+    links = []
+    for route, propagation, cost in (("R1 R2 R3", 0.01e-3, 6), ("R1 R4 R5 R3", 0.04e-3, 1)):
+        hops = list(pairwise(route.split()))
+        for ends in hops:
+            links += [Link(*way, 100e9, propagation / len(hops), cost / len(hops)) for way in (ends, ends[::-1])]
+    positions = {"R1": (0, 0), "R2": (1.5, 1), "R3": (3, 0), "R4": (1, -1), "R5": (2, -1)}
+    background = np.zeros((5, 5))
+    background[1, 2], background[0, 3] = 50, 35
+    return replace(build_topology("two-routes", positions, links, positions=positions), base_matrix=background)
+
+
 CATALOGUE: dict[str, Callable[[], Topology]] = {
     "abilene": lambda: _from_topohub("sndlib/abilene", "abilene", link_capacity=_abilene_capacity),
     "geant": lambda: _from_topohub("sndlib/geant", "geant", link_capacity=_geant_capacity),
+    "germany50": lambda: _from_topohub("sndlib/germany50", "germany50", capacity=100e9),
+    "two-routes": _two_routes,
 }
 
 

@@ -133,6 +133,10 @@ class Topology(Immutable):
             links.append(link)
         return links
 
+    def nodes_along(self, links: Any) -> tuple[Hashable, ...]:
+        """The inverse of `links_along`."""
+        return tuple(self.nodes[node] for node in (self.src[links[0]], *self.dst[links]))
+
     def link_name(self, link: int) -> str:
         return f"{self.nodes[self.src[link]]}→{self.nodes[self.dst[link]]}"
 
@@ -173,7 +177,7 @@ def build_topology(
     nodes: Iterable[Hashable],
     links: Iterable[Link],
     capacity: float | None = None,
-    positions: Mapping[Hashable, Sequence[float]] | None = None,
+    positions: Mapping[Any, Sequence[float]] | None = None,
 ) -> Topology:
     """Drop self-loops, fill in missing values with one warning, and bundle parallel links.
 
@@ -201,7 +205,7 @@ def build_topology(
 
     gaps = [_gap(links, delays, "delay", f"{DEFAULT_DELAY * 1e3:g} ms")]
     if capacity is None:
-        gaps.append(_gap(links, speeds, "capacity", f"{DEFAULT_CAPACITY / 1e9:g} Gbit/s (capacity= sets another)"))
+        gaps.append(_gap(links, speeds, "capacity", f"{DEFAULT_CAPACITY / 1e9:g} Gbit/s (load_topology's capacity= sets another)"))
     if not np.isnan(weights).all():
         gaps.append(_gap(links, weights, "weight", "inverse capacity"))
     if any(gaps):

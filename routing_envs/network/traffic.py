@@ -9,6 +9,7 @@ from routing_envs.network.checks import check_number, checked_array
 from routing_envs.network.topology import Immutable, Topology
 
 DEFAULT_INTERVAL = 300.0
+TRAFFIC_NAMES = ("generated", "uniform")  # of the generator's base matrices
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from routing_envs.network.topology import Topology
-from routing_envs.sim.jit import kernel
+from routing_envs.sim.jit import kernel, view
 
 
 class Graph(NamedTuple):
@@ -65,7 +65,7 @@ def empty_tree(nodes: int, links: int) -> Tree:
     return Tree(np.zeros(nodes), np.zeros(nodes, np.uint32), np.zeros(links + 1), np.zeros(links + 1, np.uint32))
 
 
-@kernel
+@view
 def graph_at(graphs: Graphs, index: int) -> Graph:
     rows, nodes, links = graphs.padded, graphs.nodes[index], graphs.links[index]
     return Graph(

@@ -27,6 +27,14 @@ def kernel(function: Function) -> Function:
     return register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
 
 
+def view(function: Function) -> Function:
+    """A kernel that returns views of its arguments. Without reference counts, Numba allows that only inline.
+
+    It is not `register_jitable(inline="always")`, which miscompiles variables that the caller's loops carry.
+    """
+    return numba.njit(inline="always")(function)
+
+
 def entry(function: Function) -> Function:
     """A kernel that Python calls: compiled on first use and cached on disk, if any folder is writable.
 

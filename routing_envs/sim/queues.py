@@ -83,6 +83,8 @@ def step_queue(
     """One implicit step of one link: its new backlog, bit/s served, share dropped, and seconds of sojourn."""
     if capacity <= 0.0:
         return 0.0, 0.0, 1.0, 0.0
+    if backlog == 0.0 and arrival == 0.0:
+        return 0.0, 0.0, 0.0, model.backlog[1] / model.busy[1] * model.packet_bits / capacity
     arrived, servable = arrival * (dt / model.packet_bits), capacity * (dt / model.packet_bits)
     # `excess` rises along the table and is linear between its points, so bisection and one division solve it exactly.
     low, span = 0, (POINTS - 1) // 2

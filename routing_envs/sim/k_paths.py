@@ -1,0 +1,166 @@
+"""The k shortest loop-free paths, by Yen's algorithm with Lawler's saving."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from routing_envs.network.topology import Topology
+from routing_envs.sim.graph import Graph, Tree, as_graph, empty_tree, node_count, shortest_paths
+from routing_envs.sim.jit import entry, kernel, view
+
+
+class Paths(NamedTuple):
+    """Up to K paths for each of P pairs, shortest first. Path k of pair p is `links[first[p, k]:first[p, k + 1]]`."""
+
+    available: np.ndarray  # (P,) how many
+    first: np.ndarray  # (P, K + 1)
+    links: np.ndarray  # uint32
+
+    def of(self, pair: int) -> list[list[int]]:
+        """A pair's paths, as lists of links."""
+        return [self.links[start:end].tolist() for start, end in pairwise(self.first[pair, : self.available[pair] + 1])]
+
+
+class _Pool(NamedTuple):
+    """The paths found for one pair: those accepted, and the candidates."""
+
+    links: np.ndarray  # (C, N)
+    length: np.ndarray  # (C,)
+    cost: np.ndarray  # (C,) infinite once accepted
+    fork: np.ndarray  # (C,) the position at which it left the path that it came from
+    accepted: np.ndarray  # (K,)
+
+
+def k_shortest_paths(topology: Topology, weights: np.ndarray, pairs: np.ndarray, k: int) -> Paths:
+    """For `pairs` of shape (P, 2). Weights are positive; a link of infinite weight is not used."""
+    nodes, links = topology.num_nodes, topology.num_links
+    size = k * nodes + 1
+    length, fork, accepted = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(k, np.int64)
+    pool = _Pool(np.zeros((size, nodes), np.uint32), length, np.zeros(size), fork, accepted)
+    graph, weights = as_graph(topology), np.array(weights, dtype=np.float64)
+    trees = empty_tree(nodes, links), empty_tree(nodes, links)
+    hops = np.zeros((len(pairs), k), np.int64)
+    found: list = [None] * len(pairs)
+    for pair, (source, destination) in enumerate(np.asarray(pairs).tolist()):
+        found[pair] = _yen(graph, weights, source, destination, pool, trees, hops[pair])
+    return pack_paths(hops, np.concatenate([np.zeros(0, np.uint32), *found]))
+
+
+def pack_paths(hops: np.ndarray, links: np.ndarray) -> Paths:
+    """From each path's number of hops, of shape (P, K) with zeros after a pair's last, and all their links in a row."""
+    ends = np.cumsum(hops).reshape(hops.shape)
+    first = np.column_stack([ends[:, 0] - hops[:, 0], ends])
+    return Paths(np.count_nonzero(hops, axis=1).astype(np.int64), first.astype(np.int64), links.astype(np.uint32))
+
+
+def path_totals(paths: Paths, values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
+    """(P, K): a value of each link, combined along each path. It is 0 where there is no path."""
+    exists = np.diff(paths.first) > 0
+    totals = np.zeros(exists.shape)
+    if exists.any():
+        totals[exists] = combine.reduceat(values[paths.links], paths.first[:, :-1][exists])
+    return totals
+
+
+@view
+def path_links(paths: Paths, pair: int, path: int) -> np.ndarray:
+    return paths.links[paths.first[pair, path] : paths.first[pair, path + 1]]
+
+
+@entry
+def _yen(
+    graph: Graph,
+    weight: np.ndarray,
+    source: int,
+    destination: int,
+    pool: _Pool,
+    trees: tuple[Tree, Tree],
+    hops: np.ndarray,
+) -> np.ndarray:
+    """The links of one pair's paths, in a row. `hops` gets their lengths."""
+    whole, detour = trees
+    shortest_paths(graph, weight, destination, whole)
+    allowed = weight.copy()
+    pool.fork[0] = 0
+    size = int(source != destination and _complete(graph, allowed, whole, source, destination, pool, 0, 0, 0.0))
+    found = 0
+    while size and found < len(hops):
+        path = np.argmin(pool.cost[:size])
+        if pool.cost[path] == np.inf:
+            break
+        pool.accepted[found], hops[found], pool.cost[path] = path, pool.length[path], np.inf
+        found += 1
+        links, root_cost = pool.links[path], 0.0
+        for link in range(len(weight)):
+            allowed[link] = weight[link]
+        for position in range(pool.length[path] if found < len(hops) else 0):
+            spur = graph.src[links[position]]
+            for index in range(graph.first_in[spur], graph.first_in[spur + 1]):
+                allowed[graph.incoming[index]] = np.inf
+            if position >= pool.fork[path]:
+                _forbid_known_turns(pool, found, links, position, allowed)
+                for index in range(position):
+                    pool.links[size, index] = links[index]
+                pool.fork[size] = position
+                # Most detours rejoin the whole network's shortest paths at once, and need no search of their own.
+                done = _complete(graph, allowed, whole, spur, destination, pool, size, position, root_cost)
+                if not done and pool.cost[size] < np.inf:
+                    shortest_paths(graph, allowed, destination, detour)
+                    done = _complete(graph, allowed, detour, spur, destination, pool, size, position, root_cost)
+                size += done
+            root_cost += weight[links[position]]
+    in_a_row, end = np.empty(hops.sum(), np.uint32), 0
+    for path in pool.accepted[:found]:
+        for position in range(pool.length[path]):
+            in_a_row[end] = pool.links[path, position]
+            end += 1
+    return in_a_row
+
+
+@kernel
+def _forbid_known_turns(pool: _Pool, found: int, links: np.ndarray, position: int, allowed: np.ndarray) -> None:
+    for other in pool.accepted[:found]:
+        shared = 0
+        while shared < min(position, pool.length[other]) and pool.links[other, shared] == links[shared]:
+            shared += 1
+        if shared == position:
+            allowed[pool.links[other, position]] = np.inf
+
+
+@kernel
+def _complete(
+    graph: Graph,
+    weight: np.ndarray,
+    tree: Tree,
+    node: int,
+    destination: int,
+    pool: _Pool,
+    path: int,
+    position: int,
+    root_cost: float,
+) -> bool:
+    """Finish a path from `node`: by its best allowed link, then down the tree. Fails where the tree is not allowed."""
+    link, remaining = best_link(graph, weight, tree, node)
+    pool.cost[path] = root_cost + remaining
+    while remaining < np.inf and position < node_count(graph):
+        pool.links[path, position], head = link, graph.dst[link]
+        position += 1
+        if head == destination:
+            pool.length[path] = position
+            return True
+        link, remaining = best_link(graph, weight, tree, head)
+        if remaining > tree.distance[head]:
+            break
+    return False
+
+
+@kernel
+def best_link(graph: Graph, weight: np.ndarray, tree: Tree, node: int) -> tuple[int, float]:
+    """The first link out of a node that starts a shortest path, and that path's length."""
+    best, least = 0, np.inf
+    for position in range(graph.first_out[node], graph.first_out[node + 1]):
+        link = graph.outgoing[position]
+        if weight[link] + tree.distance[graph.dst[link]] < least:
+            best, least = link, weight[link] + tree.distance[graph.dst[link]]
+    return best, least
