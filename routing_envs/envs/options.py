@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from routing_envs.network.checks import check_choice, check_integer, check_number, nearest
+
+if TYPE_CHECKING:
+    from routing_envs.sim.queues import QueueModel
 
 SPLITS = ("train", "validation", "test", "fresh")
 # These options change what an agent sees and how it speaks, never the dynamics or the objective.
@@ -25,7 +28,7 @@ class Options:
     observation: str = "flat"
     reward: str = "default"
     render_mode: str | None = None
-    packet_bytes: float = 1500
+    packet_bytes: float | None = None
     buffer_packets: int = 100
     size_scv: float = 1.0
 
@@ -39,11 +42,10 @@ class Options:
     def __post_init__(self) -> None:
         for name, allowed in self.choices.items():
             check_choice(name, getattr(self, name), allowed)
-        for name in ("interval", "load"):
+        for name in ("interval", "load", "packet_bytes"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name))
         check_integer("episode_steps", self.episode_steps)
-        check_number("packet_bytes", self.packet_bytes)
         check_integer("buffer_packets", self.buffer_packets)
         check_number("size_scv", self.size_scv, zero=True)
 
@@ -51,6 +53,11 @@ class Options:
     def intervals(self) -> int:
         """How many traffic matrices an episode's actions meet."""
         return self.episode_steps
+
+    def queue_model(self, default_packet_bytes: float = 1500) -> "QueueModel":
+        from routing_envs.sim.queues import queue_model
+
+        return queue_model(self.packet_bytes or default_packet_bytes, self.buffer_packets, self.size_scv)
 
     @classmethod
     def from_keywords(cls, keywords: Mapping[str, Any]) -> Self:

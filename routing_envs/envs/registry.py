@@ -64,7 +64,10 @@ class Family:
         return getattr(self.module("env"), f"{self.prefix}Options").from_keywords(given)
 
 
-FAMILIES = (Family("link-weight", "LinkWeightTE-v0", "LinkWeight"),)
+FAMILIES = (
+    Family("flow-split", "FlowSplitQoS-v0", "FlowSplit"),
+    Family("link-weight", "LinkWeightTE-v0", "LinkWeight"),
+)
 
 
 def register_environments() -> None:
@@ -99,7 +102,9 @@ def task_options(task: Task, overrides: Mapping[str, Any]) -> dict[str, Any]:
 def make(id_or_task: str | Task, **options: Any) -> Any:
     """An environment, by its id or a task's name, with no wrappers. `options` replace the task's."""
     task = find_task(id_or_task)
-    return gym.make(task.family.env_id, disable_env_checker=True, **task_options(task, options)).unwrapped
+    env: Any = gym.make(task.family.env_id, disable_env_checker=True, **task_options(task, options)).unwrapped
+    env.task = task.name
+    return env
 
 
 def make_vec(id_or_task: str | Task, num_envs: int, **options: Any) -> Any:

@@ -10,11 +10,10 @@ from routing_envs.envs.seeding import episode_key
 from routing_envs.formats.loading import load_topology, load_traffic
 from routing_envs.network.checks import check_choice, check_integer, check_number, warn_assumption
 from routing_envs.network.topology import Topology, inverse_capacity_weights
-from routing_envs.network.traffic import DEFAULT_INTERVAL, Traffic, base_matrix
+from routing_envs.network.traffic import DEFAULT_INTERVAL, TRAFFIC_NAMES, Traffic, base_matrix
 from routing_envs.sim.demand import Demand, demand_state, generated_demand, replayed_demand, sample_demand
 from routing_envs.sim.ecmp import as_matrices, as_places, ecmp_loads
 
-TRAFFIC_NAMES = ("generated", "uniform")
 _FIFTHS = {"train": (0, 3), "validation": (3, 4), "test": (4, 5)}
 
 

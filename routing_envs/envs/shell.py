@@ -13,6 +13,7 @@ from gymnasium.vector.utils import batch_space
 from routing_envs.envs.seeding import episode_key
 from routing_envs.envs.simulation import Simulation
 from routing_envs.network.checks import as_numbers, check_choice, check_integer
+from routing_envs.network.topology import Topology
 from routing_envs.viz.text import as_text
 
 _METADATA = {"render_modes": ["ansi"], "render_fps": 4}
@@ -23,10 +24,16 @@ class Shell:
 
     Attributes:
         options: the family's options, as a frozen dataclass.
+        task: the name of the task that `routing_envs.make` built it from, if it did.
     """
 
     simulation_type: ClassVar[type[Simulation]]
     render_mode: str | None
+    task: str | None = None
+
+    @property
+    def topology(self) -> Topology:
+        return self.simulation.topology
 
     def _build(self, episodes: int, options: dict[str, Any]) -> None:
         self.options: Any = self.simulation_type.options_type.from_keywords(options)
@@ -75,7 +82,7 @@ class SingleEnv(Shell, gym.Env):
         simulation.ports.key[0] = episode_key(self.np_random, self.options.split)
         simulation.reset()
         self._steps_left = self.options.episode_steps
-        return simulation.observe(0), self._info()
+        return simulation.observe(0), simulation.info(0)
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
@@ -84,13 +91,10 @@ class SingleEnv(Shell, gym.Env):
         simulation = self.simulation
         simulation.step()
         self._steps_left -= 1
-        return simulation.observe(0), simulation.ports.reward.item(), False, not self._steps_left, self._info()
+        return simulation.observe(0), simulation.ports.reward.item(), False, not self._steps_left, simulation.info(0)
 
     def render(self) -> Any:
         return self._draw(0)
-
-    def _info(self) -> dict[str, Any]:
-        return dict(zip(self.simulation.info_keys, self.simulation.ports.info.tolist()[0]))  # noqa: B905 (speed)
 
 
 class VectorEnv(Shell, gym.vector.VectorEnv):

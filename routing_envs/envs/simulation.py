@@ -54,29 +54,36 @@ class Simulation(ABC):
     def __init__(self, options: Any, episodes: int) -> None: ...
 
     @abstractmethod
+    def routing(self, episode: int) -> np.ndarray:
+        """What the actions have set so far."""
+
+    @abstractmethod
     def view(self, episode: int) -> View:
         """What there is to draw."""
 
     def attach(self, arrays: Any) -> None:
         self.arrays = arrays
         self.ports: Ports = arrays.ports
-        self._bound: Any = None  # made by the first reset, so that building an environment compiles less
+        self.bound: Any = None  # made by the first reset, so that building an environment compiles less
 
     def reset(self) -> None:
-        if self._bound is None:
-            self._bound = self.kernel_module.bind(self.arrays)
-        self.kernel_module.reset(self._bound)
+        if self.bound is None:
+            self.bound = self.kernel_module.bind(self.arrays)
+        self.kernel_module.reset(self.bound)
 
     def step(self) -> None:
-        self.kernel_module.step(self._bound)
+        self.kernel_module.step(self.bound)
 
     def observe(self, episodes: int | slice) -> Any:
         """New arrays with the observation of one episode, or of all."""
         return self.ports.observation[episodes].copy()
 
+    def info(self, episode: int) -> dict[str, Any]:
+        return dict(zip(self.info_keys, self.ports.info[episode].tolist()))  # noqa: B905 (the check costs time)
+
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_bound": self._bound is not None}
+        return self.__dict__ | {"bound": self.bound is not None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        self._bound = self.kernel_module.bind(self.arrays) if state["_bound"] else None
+        self.bound = self.kernel_module.bind(self.arrays) if state["bound"] else None

@@ -12,7 +12,6 @@ from gymnasium.vector import AutoresetMode
 import routing_envs
 from routing_envs.envs.options import FORMS, SPLITS
 from routing_envs.envs.registry import FAMILIES, all_tasks
-from routing_envs.sim.ecmp import as_matrices
 from tests.networks import random_network
 
 STEPS = 12
@@ -158,15 +157,13 @@ def test_nothing_that_an_agent_gets_depends_on_the_future(family):
     for form in every_form(family.tasks[0]):
         env = make(family.name, topology=topology, traffic=trace, split="test", **form)
         played = episode(env)
-        last_seen = as_matrices(env.simulation.arrays.traffic.rate[0], 8)
-        (row,) = np.flatnonzero((trace == last_seen).all(axis=(1, 2)))
-        assert row >= 160  # the last fifth
+        row = 160 + env.simulation.arrays.traffic.clock[0]  # of the last matrix met; the test split is the last fifth
 
         other = trace.copy()
         other[row:] *= 3
         replayed = episode(make(family.name, topology=topology, traffic=other, split="test", **form))
         assert same(played[:-1], replayed[:-1])
-        assert played[-1][-1]["objective"] != replayed[-1][-1]["objective"]
+        assert not same(played[-1], replayed[-1])
 
 
 @over_tasks
@@ -174,8 +171,10 @@ def test_an_episode_starts_in_the_references_routing(task):
     env = make(task)
     policy = routing_envs.make_policy(task.reference, env)
     observation, _ = env.reset(seed=0)
-    info = env.step(policy(observation))[-1]
-    assert [info[key] for key in ("weights_changed", "rerouted") if key in info] in ([0], [0, 0])
+    start = copy.deepcopy(env.simulation.routing(0))
+    for _ in range(STEPS):
+        observation = env.step(policy(observation))[0]
+    assert same(env.simulation.routing(0), start)
 
 
 @over_tasks

@@ -14,11 +14,11 @@ from routing_envs.envs.shell import Shell, SingleEnv, VectorEnv
 from routing_envs.envs.simulation import Simulation, empty_ports
 from routing_envs.formats.loading import load_topology
 from routing_envs.network.checks import checked_array
-from routing_envs.network.topology import Topology, inverse_capacity_weights
+from routing_envs.network.topology import inverse_capacity_weights
 from routing_envs.sim.demand import demand_state
 from routing_envs.sim.ecmp import as_matrices
 from routing_envs.sim.graph import as_graph, empty_tree
-from routing_envs.sim.queues import empty_flow, empty_routes, queue_model
+from routing_envs.sim.queues import empty_flow, empty_routes
 from routing_envs.viz.view import View
 
 DEFAULT_LOAD = 0.6
@@ -63,7 +63,7 @@ class LinkWeightSimulation(Simulation):
                 ports=empty_ports(episodes, links, size, len(self.info_keys)),
                 rules=rules,
                 graph=as_graph(self.topology),
-                queue=queue_model(options.packet_bytes, options.buffer_packets, options.size_scv),
+                queue=options.queue_model(),
                 demand=self.demand,
                 state=kernel.State(*(np.zeros((episodes, links)) for _ in kernel.State._fields)),
                 traffic=demand_state(self.demand, episodes),
@@ -89,11 +89,14 @@ class LinkWeightSimulation(Simulation):
             "node_features": np.minimum(node_features, MAX_OBSERVED_RATE).astype(np.float32),
         }
 
+    def routing(self, episode: int) -> np.ndarray:
+        return self.arrays.state.weight[episode]
+
     def view(self, episode: int) -> View:
-        state, info = self.arrays.state, self.ports.info[episode].tolist()
+        state = self.arrays.state
         changed = np.count_nonzero(state.weight[episode] != self.arrays.rules.initial_weight)
         choice = f"{changed} of {self.topology.num_links} weights differ from OSPF's"
-        return View(self.topology, state.utilization[episode], dict(zip(self.info_keys, info, strict=True)), choice)
+        return View(self.topology, state.utilization[episode], self.info(episode), choice)
 
 
 def _observation_space(form: str, nodes: int, links: int) -> spaces.Space:
@@ -114,10 +117,6 @@ def _observation_space(form: str, nodes: int, links: int) -> spaces.Space:
 
 class _LinkWeightShell(Shell):
     simulation_type = LinkWeightSimulation
-
-    @property
-    def topology(self) -> Topology:
-        return self.simulation.topology
 
     def action_for(self, weights: Any) -> np.ndarray:
         """The action that sets exactly these weights."""

@@ -1,0 +1,1 @@
+"""Splitting one flow over routes, to keep its delay bound at least cost."""

@@ -1,0 +1,289 @@
+"""Reset and step for a batch of flow-split episodes. Equation numbers are the paper's."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from routing_envs.envs.simulation import Ports
+from routing_envs.sim.demand import DAY, Demand, DemandState, advance_demand, start_demand
+from routing_envs.sim.jit import Bound, entry, kernel
+from routing_envs.sim.k_paths import Paths, path_links
+from routing_envs.sim.queues import Flow, QueueModel, Routes, carry
+from routing_envs.sim.random import SCENARIO_STREAM, below, draw, uniform
+
+INFO_KEYS = ("objective", "delay", "max_delay", "p95_delay", "over_bound", "cost", "loss", "rate", "delay_bound")
+OBJECTIVE, DELAY, MAX_DELAY, P95_DELAY, OVER_BOUND, COST, LOSS, RATE, DELAY_BOUND = range(len(INFO_KEYS))
+# The flat observation: these for the flow, then these for each route.
+FLOW_FEATURES, ROUTE_FEATURES = 4, 5
+SEEN_RATE, SEEN_BOUND, SEEN_SINE, SEEN_COSINE = range(FLOW_FEATURES)
+SEEN_SHARE, SEEN_DELAY, SEEN_IDLE_DELAY, SEEN_COST, SEEN_CAPACITY = range(ROUTE_FEATURES)
+MAX_SEEN_DELAY, MAX_SEEN_BOUND = 4.0, 6.0
+MIN_SHARE = 0.01 - 1e-6  # exactly 1% still counts after rounding to float32
+_PAIR, _FLOW, _ERRORS, _BOUNDS = range(4)  # streams under SCENARIO_STREAM
+
+
+class Rules(NamedTuple):
+    peak_rate: float
+    alpha_delay: float
+    alpha_cost: float
+    beta: float
+    bound_change: float  # chance in one step
+    error_low: float  # bit/s by which the mean of each background flow may be off
+    error_high: float
+    mean_delay: bool
+    start_cheapest: bool
+    paper_observation: bool
+
+
+class Network(NamedTuple):
+    """L links, and up to R routes for each of P pairs."""
+
+    capacity: np.ndarray  # (L,)
+    propagation: np.ndarray  # (L,)
+    paths: Paths
+    route_cost: np.ndarray  # (P, R)
+    route_capacity: np.ndarray  # (P, R)
+    idle_delay: np.ndarray  # (P, R)
+    bounds: np.ndarray  # (P, any) the delay bounds that an episode moves between
+    background_hops: int  # these come first in `Arrays.routes`, and the flow's hops after them
+    flow_place: int  # route r starts at this place + r
+
+
+class State(NamedTuple):
+    """For each of B episodes."""
+
+    key: np.ndarray  # (B,) uint64
+    pair: np.ndarray  # (B,)
+    bound: np.ndarray  # (B,) a column of `Network.bounds`
+    steps: np.ndarray  # (B,)
+    share: np.ndarray  # (B, R)
+    route_delay: np.ndarray  # (B, R)
+    background_scale: np.ndarray  # (B, streams)
+    backlog: np.ndarray  # (B, L) packets
+    utilization: np.ndarray  # (B, L)
+    worst_delays: np.ndarray  # (B, 5% of the steps) in falling order
+    reports: np.ndarray  # (B, age + 1, observation) a ring of what is on its way to the agent
+
+
+class Arrays(NamedTuple):
+    ports: Ports
+    rules: Rules
+    network: Network
+    queue: QueueModel
+    flow_demand: Demand
+    demand: Demand  # the background
+    state: State
+    flow_traffic: DemandState
+    traffic: DemandState
+    # Space to work in, which the episodes take in turn.
+    injected: np.ndarray
+    routes: Routes
+    flow: Flow
+
+
+@entry
+def bind(arrays: Arrays) -> Bound:
+    return Bound(arrays)
+
+
+@entry
+def reset(bound: Bound) -> None:
+    """An episode starts with one interval under a static split, which is the agent's first observation."""
+    arrays = bound.arrays
+    for episode in range(len(arrays.ports.active)):
+        if arrays.ports.active[episode]:
+            _draw_episode(arrays, episode, arrays.ports.key[episode])
+            _run_interval(arrays, episode)
+            _forget_delays(arrays.state, episode)
+            _report(arrays, episode, True)
+
+
+@entry
+def step(bound: Bound) -> None:
+    arrays = bound.arrays
+    state, network = arrays.state, arrays.network
+    for episode in range(len(arrays.ports.active)):
+        if arrays.ports.active[episode]:
+            share, routes = state.share[episode], network.paths.available[state.pair[episode]]
+            for route in range(routes):
+                share[route] = (min(max(arrays.ports.action[episode, route], -1.0), 1.0) + 1.0) / 2.0
+            normalize(share[:routes])
+            key, others = draw(state.key[episode], _BOUNDS), network.bounds.shape[1] - 1
+            if others and uniform(key, 2 * state.steps[episode] + 1) < arrays.rules.bound_change:
+                move = 1 + below(key, 2 * state.steps[episode] + 2, others)
+                state.bound[episode] = (state.bound[episode] + move) % (others + 1)
+            _run_interval(arrays, episode)
+            _report(arrays, episode, False)
+
+
+@kernel
+def normalize(share: np.ndarray) -> None:
+    """Weights become shares that add up to 1, of which none is under 1%. All zeros is an even split."""
+    total = kept = 0.0
+    for weight in share:
+        total += weight
+    for route in range(len(share)):
+        share[route] = 1.0 if total == 0.0 else share[route] if share[route] >= MIN_SHARE * total else 0.0
+        kept += share[route]
+    for route in range(len(share)):
+        share[route] /= kept
+
+
+@kernel
+def delay_reward(rules: Rules, delay: float, delay_bound: float) -> float:
+    return -rules.beta - delay / delay_bound if delay > delay_bound else 0.0  # equation 4
+
+
+@kernel
+def cost_reward(network: Network, pair: int, share: np.ndarray, rate: float) -> float:
+    total = 0.0
+    for route in range(network.paths.available[pair]):
+        total += share[route] * network.route_cost[pair, route] / network.route_capacity[pair, route]
+    return -rate * total  # equation 5
+
+
+@kernel
+def flow_delay(rules: Rules, share: np.ndarray, route_delay: np.ndarray) -> float:
+    worst = mean = 0.0
+    for route in range(len(share)):
+        if share[route] > 0.0:
+            worst, mean = max(worst, route_delay[route]), mean + share[route] * route_delay[route]
+    return mean if rules.mean_delay else worst
+
+
+@kernel
+def _draw_episode(arrays: Arrays, episode: int, key: np.uint64) -> None:
+    rules, network, state = arrays.rules, arrays.network, arrays.state
+    start_demand(arrays.demand, arrays.traffic, episode, key)
+    key = state.key[episode] = draw(key, SCENARIO_STREAM)
+    start_demand(arrays.flow_demand, arrays.flow_traffic, episode, draw(key, _FLOW))
+    pair = state.pair[episode] = below(key, _PAIR, len(network.bounds))
+    state.bound[episode] = below(draw(key, _BOUNDS), 0, network.bounds.shape[1])
+    for stream in range(state.background_scale.shape[1]):
+        error = rules.error_low + (rules.error_high - rules.error_low) * uniform(draw(key, _ERRORS), stream)
+        state.background_scale[episode, stream] = max(1.0 + error / arrays.demand.mean[0, stream], 0.0)
+    for link in range(len(network.capacity)):
+        state.backlog[episode, link] = 0.0
+    routes, cheapest = network.paths.available[pair], np.inf
+    for route in range(routes):
+        cheapest = min(cheapest, network.route_cost[pair, route])
+    for route in range(state.share.shape[1]):
+        dearer = rules.start_cheapest and network.route_cost[pair, route] > cheapest * (1 + 1e-6)
+        state.share[episode, route] = 0.0 if dearer or route >= routes else 1.0
+    normalize(state.share[episode])
+    _forget_delays(state, episode)
+
+
+@kernel
+def _run_interval(arrays: Arrays, episode: int) -> None:
+    """Send the next interval's traffic, which the agent has not seen, and measure what the flow met."""
+    rules, network, state, flow = arrays.rules, arrays.network, arrays.state, arrays.flow
+    pair, share = state.pair[episode], state.share[episode]
+    advance_demand(arrays.demand, arrays.traffic, episode, 0)
+    advance_demand(arrays.flow_demand, arrays.flow_traffic, episode, 0)
+    rate = min(arrays.flow_traffic.rate[episode, 0], rules.peak_rate)
+    inject(arrays, episode, rate)
+    backlog = state.backlog[episode]
+    carry(arrays.queue, arrays.routes, arrays.injected, network.capacity, backlog, arrays.demand.interval, flow)
+    for link in range(len(backlog)):
+        backlog[link], state.utilization[episode, link] = (
+            flow.backlog[link],
+            flow.offered[link] / network.capacity[link],
+        )
+
+    cost = loss = 0.0
+    for route in range(len(share)):
+        delay, survival = 0.0, 1.0
+        for link in path_links(network.paths, pair, route):
+            delay += network.propagation[link] + flow.sojourn[link]
+            survival *= 1.0 - flow.loss[link]
+        state.route_delay[episode, route] = delay
+        cost += share[route] * network.route_cost[pair, route]
+        loss += share[route] * (1.0 - survival)
+
+    delay, delay_bound = (
+        flow_delay(rules, share, state.route_delay[episode]),
+        network.bounds[pair, state.bound[episode]],
+    )
+    for_delay, for_cost = delay_reward(rules, delay, delay_bound), cost_reward(network, pair, share, rate)
+    arrays.ports.reward[episode] = rules.alpha_delay * for_delay + rules.alpha_cost * for_cost  # equation 3
+    info = arrays.ports.info[episode]
+    info[OBJECTIVE], info[DELAY], info[OVER_BOUND] = for_delay + for_cost, delay, delay > delay_bound
+    info[COST], info[LOSS], info[RATE], info[DELAY_BOUND] = cost, loss, rate, delay_bound
+    info[MAX_DELAY], info[P95_DELAY] = _record_delay(state, episode, delay)
+
+
+@kernel
+def inject(arrays: Arrays, episode: int, rate: float) -> None:
+    """Put the episode's background and its flow, split as it is now, into `injected` and `routes`."""
+    network, state, routes = arrays.network, arrays.state, arrays.routes
+    for stream in range(state.background_scale.shape[1]):
+        arrays.injected[stream] = arrays.traffic.rate[episode, stream] * state.background_scale[episode, stream]
+    hop, head = network.background_hops, network.flow_place + state.share.shape[1]
+    for route in range(state.share.shape[1]):
+        tail = network.flow_place + route
+        arrays.injected[tail] = state.share[episode, route] * rate  # equation 2
+        for link in path_links(network.paths, state.pair[episode], route):
+            routes.link[hop], routes.tail[hop], routes.head[hop] = link, tail, head
+            hop, tail, head = hop + 1, head, head + 1
+    routes.size[0] = hop
+
+
+@kernel
+def _forget_delays(state: State, episode: int) -> None:
+    state.steps[episode] = 0
+    for rank in range(state.worst_delays.shape[1]):
+        state.worst_delays[episode, rank] = 0.0
+
+
+@kernel
+def _record_delay(state: State, episode: int, delay: float) -> tuple[float, float]:
+    """The episode's maximum and 95th-percentile delay so far, by nearest rank."""
+    worst = state.worst_delays[episode]
+    rank = len(worst) - 1
+    if delay > worst[rank]:
+        while rank and worst[rank - 1] < delay:
+            worst[rank] = worst[rank - 1]
+            rank -= 1
+        worst[rank] = delay
+    state.steps[episode] += 1
+    return worst[0], worst[state.steps[episode] // 20]
+
+
+@kernel
+def _report(arrays: Arrays, episode: int, first: bool) -> None:
+    """Send this step's measurements, and observe the oldest on their way. The clock is the node's own."""
+    reports, seen, steps = arrays.state.reports[episode], arrays.ports.observation[episode], arrays.state.steps[episode]
+    for slot in range(len(reports) if first else 1):
+        _measure(arrays, episode, reports[(steps + slot) % len(reports)])
+    oldest = reports[(steps + 1) % len(reports)]
+    for index in range(len(seen)):
+        seen[index] = oldest[index]
+    if not arrays.rules.paper_observation:
+        angle = 2 * math.pi * arrays.flow_traffic.clock[episode] * arrays.demand.interval / DAY
+        seen[SEEN_SINE], seen[SEEN_COSINE] = math.sin(angle), math.cos(angle)
+
+
+@kernel
+def _measure(arrays: Arrays, episode: int, seen: np.ndarray) -> None:
+    network, state = arrays.network, arrays.state
+    rate, delay_bound = arrays.ports.info[episode, RATE], arrays.ports.info[episode, DELAY_BOUND]
+    pair, total_capacity, widest, dearest = state.pair[episode], 0.0, 0.0, 0.0
+    for route in range(network.paths.available[pair]):
+        total_capacity += network.route_capacity[pair, route]
+        widest, dearest = (
+            max(widest, network.route_capacity[pair, route]),
+            max(dearest, network.route_cost[pair, route]),
+        )
+    seen[SEEN_RATE] = rate * network.paths.available[pair] / total_capacity  # equation 1, dividing by the mean capacity
+    if arrays.rules.paper_observation:
+        return
+    seen[SEEN_BOUND] = min(max(math.log10(delay_bound / 1e-3), -MAX_SEEN_BOUND), MAX_SEEN_BOUND)
+    for route in range(state.share.shape[1]):
+        of_route, share = seen[FLOW_FEATURES + route * ROUTE_FEATURES :], state.share[episode, route]
+        of_route[SEEN_SHARE] = share
+        of_route[SEEN_DELAY] = min(state.route_delay[episode, route] / delay_bound, MAX_SEEN_DELAY) if share else 0.0
+        of_route[SEEN_IDLE_DELAY] = min(network.idle_delay[pair, route] / delay_bound, MAX_SEEN_DELAY)
+        of_route[SEEN_COST] = network.route_cost[pair, route] / dearest
+        of_route[SEEN_CAPACITY] = network.route_capacity[pair, route] / widest

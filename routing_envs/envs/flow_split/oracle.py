@@ -1,0 +1,117 @@
+"""A search: at each step, the best split for the traffic and the bound to come.
+
+It tries a grid over all splits, then ever finer grids around the best, to about 0.003% of the flow.
+"""
+
+import copy
+import itertools
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from routing_envs.envs import rollout
+from routing_envs.envs.flow_split import kernel as dynamics
+from routing_envs.envs.flow_split.options import FlowSplitOptions
+from routing_envs.sim.jit import Bound, entry, kernel
+from routing_envs.sim.k_paths import path_links
+from routing_envs.sim.queues import carry, step_queue
+
+_DIVISIONS, _REFINEMENTS = 12, 12
+_MARGIN = 1 + 1e-6  # on delay, so that rounding cannot put a split at the bound over it
+
+
+def kind(options: FlowSplitOptions) -> str:
+    return "search"
+
+
+def play(env: Any, seed: int) -> rollout.Outcome:
+    return rollout.play(env, Clairvoyant(env), seed)
+
+
+class Clairvoyant:
+    """Reads the next step's traffic off a copy of the environment that runs one step ahead."""
+
+    def __init__(self, env: Any) -> None:
+        self._env = env
+
+    def reset(self) -> None:
+        self._ahead = copy.deepcopy(self._env.simulation)
+
+    def __call__(self, observation: np.ndarray) -> np.ndarray:
+        state, ahead = self._env.simulation.arrays.state, self._ahead
+        ahead.step()
+        best, routes = state.share[0].copy(), ahead.arrays.network.paths.available[state.pair[0]]
+        _best_split(ahead.bound, state.backlog[0], all_splits(routes, _DIVISIONS), _moves(routes), best[:routes])
+        return 2 * best - 1
+
+
+@cache
+def all_splits(routes: int, divisions: int) -> np.ndarray:
+    """Every way to share a flow among routes in multiples of 1 / divisions."""
+    choices = itertools.combinations_with_replacement(range(routes), divisions)
+    return np.array([np.bincount(choice, minlength=routes) for choice in choices]) / divisions
+
+
+@cache
+def _moves(routes: int) -> np.ndarray:
+    moves = itertools.product(range(-3, 4) if routes < 5 else range(-1, 2), repeat=routes)
+    return np.array([move for move in moves if sum(move) == 0], np.float64)
+
+
+@entry
+def _best_split(ahead: Bound, backlog: np.ndarray, splits: np.ndarray, moves: np.ndarray, best: np.ndarray) -> None:
+    """Improve `best`, which holds the last split."""
+    arrays = ahead.arrays
+    dynamics.inject(arrays, 0, 0.0)
+    network, dt = arrays.network, arrays.demand.interval
+    carry(arrays.queue, arrays.routes, arrays.injected, network.capacity, backlog, dt, arrays.flow)
+    work = np.zeros(len(backlog)), np.zeros(len(best))
+    share, centre, value = best.copy(), best.copy(), -np.inf
+    level = -2  # the last split, then the whole grid, then each finer grid until it finds nothing better
+    while level < _REFINEMENTS:
+        before = value
+        for option in range(1 if level == -2 else len(splits) if level == -1 else len(moves)):
+            for route in range(len(share)):
+                if level == -1:
+                    share[route] = splits[option, route]
+                elif level >= 0:
+                    moved = centre[route] + moves[option, route] / (_DIVISIONS * 2 ** (level + 1))
+                    # A route carries nothing or at least 1%, so a small move onto an idle one is rounded up.
+                    share[route] = max(moved, 0.0101) if moved > 0.0 and centre[route] == 0.0 else max(moved, 0.0)
+            dynamics.normalize(share)
+            objective = _objective(arrays, backlog, share, value, work)
+            if objective > value:
+                value = objective
+                for route in range(len(share)):
+                    best[route] = share[route]
+        for route in range(len(share)):
+            centre[route] = best[route]
+        level += level < 0 or value < before + 1e-5
+
+
+@kernel
+def _objective(
+    arrays: dynamics.Arrays, backlog: np.ndarray, share: np.ndarray, to_beat: float, work: tuple[np.ndarray, np.ndarray]
+) -> float:
+    """A split's objective, with the flow's own drops ignored: there are none within the bound."""
+    network, pair, info = arrays.network, arrays.state.pair[0], arrays.ports.info[0]
+    for_cost = dynamics.cost_reward(network, pair, share, info[dynamics.RATE])
+    if for_cost <= to_beat:
+        return for_cost
+    added, route_delay = work
+    for route in range(len(share)):
+        for link in path_links(network.paths, pair, route):
+            added[link] += share[route] * info[dynamics.RATE]
+    for route in range(len(share)):
+        route_delay[route] = 0.0
+        if share[route] > 0.0:
+            for link in path_links(network.paths, pair, route):
+                arrival, dt = arrays.flow.arrival[link] + added[link], arrays.demand.interval
+                sojourn = step_queue(arrays.queue, backlog[link], arrival, network.capacity[link], dt)[3]
+                route_delay[route] += network.propagation[link] + sojourn
+    for route in range(len(share)):
+        for link in path_links(network.paths, pair, route):
+            added[link] = 0.0
+    delay = dynamics.flow_delay(arrays.rules, share, route_delay) * _MARGIN
+    return for_cost + dynamics.delay_reward(arrays.rules, delay, info[dynamics.DELAY_BOUND])
