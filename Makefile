@@ -25,6 +25,10 @@ bench: $(VENV)/.dev
 docs: $(VENV)/.core
 	$(BIN)/python docs/make_pages.py
 
+# make reproduce-flow-split, and so on for each family
+reproduce-%: $(VENV)/.dev
+	$(BIN)/python baselines/reproduce_$(subst -,_,$*).py
+
 reference-values: $(VENV)/.core
 	$(BIN)/python -m routing_envs.benchmark.regenerate
 
@@ -36,5 +40,5 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) -e ".[dev]"
+	$(INSTALL) -e ".[dev,baselines]"
 	touch $@ $(VENV)/.core

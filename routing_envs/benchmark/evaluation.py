@@ -43,6 +43,12 @@ class Result:
     episodes: int
     seed: int
 
+    def __str__(self) -> str:
+        value = "not defined" if self.score is None else f"{self.score:z.1f}"
+        detail = self.reason if self.ci is None else "95% interval {:z.1f} to {:z.1f}".format(*self.ci)
+        metrics = ", ".join(f"{key} {value:.3g}" for key, value in self.metrics.items())
+        return f"{self.task} ({self.split}): objective {self.objective:.4g}, {metrics}\nscore {value} ({detail})"
+
 
 def evaluate(
     task: str | Task,
