@@ -14,6 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
 from routing_envs.benchmark.runner import Job, Runner
@@ -81,7 +82,7 @@ def _source_digest() -> bytes:
 def _absorb(digest: Any, value: Any) -> None:
     """Hash by content, so that a file that was edited, or a graph that was changed, is not taken for the old one."""
     digest.update(type(value).__name__.encode())
-    if isinstance(value, np.ndarray):
+    if isinstance(value, np.ndarray) and value.dtype != object:
         digest.update(repr((value.shape, value.dtype)).encode() + value.tobytes())
     elif dataclasses.is_dataclass(value):
         _absorb(digest, [getattr(value, field.name) for field in dataclasses.fields(value)])
@@ -93,7 +94,9 @@ def _absorb(digest: Any, value: Any) -> None:
             _absorb(digest, item)
     elif hasattr(value, "edges"):  # a NetworkX graph
         _absorb(digest, [list(value.nodes), list(value.edges(data=True))])
-    else:
+    elif value is None or np.isscalar(value) or isinstance(value, os.PathLike):
         digest.update(repr(value).encode())
         if isinstance(value, str | os.PathLike) and os.path.isfile(value):
             digest.update(Path(value).read_bytes())
+    else:  # never the repr, which may leave most of the content out
+        digest.update(cloudpickle.dumps(value))

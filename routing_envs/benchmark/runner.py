@@ -1,9 +1,8 @@
 """Playing many episodes, in this process or in several, with the same results."""
 
 import multiprocessing
-import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -47,7 +46,10 @@ class Job:
         if self.policy == ORACLE:
             return partial(self.task.family.module("oracle").play, make(self.task, split=self.split))
         factory = self.factory()
-        forms = dict(self.forms) | dict(getattr(factory, "options", {}))
+        own_forms = getattr(factory, "options", None) or {}
+        if not isinstance(own_forms, Mapping):
+            raise ValueError(f"{self.name}.options must be a dict, such as {{'observation': 'paper'}}")
+        forms = dict(self.forms) | dict(own_forms)
         for option in forms:
             if option not in FORMS:
                 raise ValueError(f"a factory's options may set only {', '.join(FORMS)}; {self.name} sets {option!r}")
@@ -105,7 +107,6 @@ class Runner(ExitStack):
 
 def _start_worker() -> None:
     warnings.simplefilter("ignore", AssumptionWarning)  # the parent has given them
-    sys.stdout = sys.stderr  # standard output is for results
 
 
 @lru_cache(maxsize=1)

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from concurrent.futures import BrokenExecutor
 from typing import Any
 
 import click
@@ -32,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             _fail(error.format_message())
         except ValueError as error:
             _fail(str(error))
+        except BrokenExecutor:
+            _fail("a worker process died: the policy ended it, or memory ran out; --workers 1 may show why")
         except click.Abort:
             sys.exit(130)
 

@@ -1,14 +1,12 @@
 """`routing-envs evaluate`."""
 
-import contextlib
 import dataclasses
-import sys
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from routing_envs.cli.files import file_flags, load_files
-from routing_envs.cli.output import print_json, print_table
+from routing_envs.cli.output import print_json, print_table, reserved_stdout
 from routing_envs.cli.user_policy import UserFactory
 from routing_envs.envs.options import SPLITS
 from routing_envs.envs.registry import FAMILIES, Task, find_task
@@ -50,8 +48,7 @@ def evaluate_command(
 
     options = {name: flags.pop(name) for name in ("observation", "load", "episode_steps")}
     options = {name: value for name, value in options.items() if value is not None}
-    # Whatever a user's policy prints must not land in the table or the JSON.
-    with contextlib.redirect_stdout(sys.stderr):
+    with reserved_stdout():
         chosen = [_policy(name) for name in dict.fromkeys(policies)]
         plan = []
         for task in _tasks(names, own_network=bool(flags["topology"] or flags["traffic"])):

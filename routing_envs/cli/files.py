@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from routing_envs.network.checks import warn_assumption
+from routing_envs.network.traffic import TRAFFIC_NAMES
 
 _FLAGS = (
     click.option("--topology", metavar="FILE", help="A file, a catalogue name or a topohub key."),
@@ -47,14 +48,19 @@ def load_files(
     options: dict[str, Any] = {}
     if topology:
         try:
-            own_unit = topology_unit or (None if traffic else unit)
-            options["topology"] = load_topology(topology, capacity, own_unit, **spelling)
+            options["topology"] = load_topology(topology, capacity, topology_unit, **spelling)
         except MissingUnitError:
             if unit is None:
                 raise
-            warn_assumption(f"{topology} states no unit, so its capacities have --unit; --topology-unit sets another")
+            if traffic:
+                warn_assumption(f"{topology} states no unit, so it has the traffic's; --topology-unit sets another")
             options["topology"] = load_topology(topology, capacity, unit, **spelling)
-    if traffic:
+        else:
+            if unit and not traffic:
+                raise ValueError(f"--unit applies to nothing: {topology} has its own, which --topology-unit replaces")
+    if traffic in TRAFFIC_NAMES:
+        options |= {"traffic": traffic, "unit": unit, "interval": interval}
+    elif traffic:
         network = options.get("topology", default_topology)
         options["traffic"] = load_traffic(traffic, network, unit, interval, **spelling)
     elif interval is not None:

@@ -1,7 +1,10 @@
 """Tables and JSON, on standard output."""
 
 import json
-from collections.abc import Iterable, Sequence
+import os
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from rich import box
@@ -10,6 +13,20 @@ from rich.table import Table
 from rich.text import Text
 
 from routing_envs.viz.text import printable
+
+
+@contextmanager
+def reserved_stdout() -> Iterator[None]:
+    """Whatever a user's policy or its subprocesses print goes to standard error, and not into the table or JSON."""
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def print_json(document: dict[str, Any]) -> None:

@@ -27,7 +27,7 @@ class UserFactory:
     def guarded(self, function: Callable, *arguments: Any) -> Any:
         try:
             return function(*arguments)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             frames = traceback.extract_tb(error.__traceback__)
             stem = Path(self.__name__.rpartition(":")[0].removesuffix(".py").replace(".", "/")).name
             own = [frame for frame in frames if Path(frame.filename).stem == stem]

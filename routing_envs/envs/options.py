@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from routing_envs.network.checks import check_choice, check_integer, check_number, nearest
+from routing_envs.network.traffic import TRAFFIC_NAMES
 
 if TYPE_CHECKING:
     from routing_envs.sim.queues import QueueModel
@@ -45,6 +46,8 @@ class Options:
         for name in ("interval", "load", "packet_bytes"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name))
+        if self.unit is not None and isinstance(self.traffic, str) and self.traffic in TRAFFIC_NAMES:
+            raise ValueError(f"unit describes a file or an array of traffic, but traffic is {self.traffic!r}")
         check_integer("episode_steps", self.episode_steps)
         check_integer("buffer_packets", self.buffer_packets)
         check_number("size_scv", self.size_scv, zero=True)

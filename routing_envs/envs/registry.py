@@ -102,7 +102,9 @@ def task_options(task: Task, overrides: Mapping[str, Any]) -> dict[str, Any]:
 def make(id_or_task: str | Task, **options: Any) -> Any:
     """An environment, by its id or a task's name, with no wrappers. `options` replace the task's."""
     task = find_task(id_or_task)
-    env: Any = gym.make(task.family.env_id, disable_env_checker=True, **task_options(task, options)).unwrapped
+    family, options = task.family, task_options(task, options)
+    family.options(options)  # gym.make would take some names, such as max_episode_steps, for its wrappers
+    env: Any = gym.make(family.env_id, disable_env_checker=True, **options).unwrapped
     env.task = task.name
     return env
 
@@ -134,7 +136,9 @@ def make_policy(name: str, env: Any) -> Policy:
     if any(getattr(env.options, option) != value for option, value in needed.items()):
         arguments = ", ".join(f"{option}={value!r}" for option, value in needed.items())
         raise ValueError(f"the baseline {name!r} needs an environment made with {arguments}")
-    return factory(env.twin(split="train"))
+    twin = env.twin(split="train")
+    twin.action_space = env.action_space  # so that seeding it seeds `random`
+    return factory(twin)
 
 
 def needs(**options: str) -> Callable[[Factory], Factory]:

@@ -33,7 +33,10 @@ def build_scenario(
         return Scenario(topology, generated_demand(as_places(mean)[None], options.interval or default_interval), mean)
 
     traffic = load_traffic(options.traffic, topology, options.unit, options.interval)
-    scale = load_factor(topology, traffic.matrices.mean(axis=0), options.load) if options.load else 1.0
+    whole = traffic.matrices.mean(axis=0)
+    if stranded := whole[~topology.reachable].sum():
+        warn_assumption(f"{stranded / whole.sum():.1%} of the traffic has no path through {topology.name}, and is lost")
+    scale = load_factor(topology, whole, options.load) if options.load else 1.0
     parts = {
         split: traffic.matrices[len(traffic) * a // 5 : len(traffic) * b // 5] for split, (a, b) in _FIFTHS.items()
     }

@@ -1,5 +1,6 @@
 """The Gymnasium shells. Seeding, truncation, autoreset, action checks and the building of dicts live here, once."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
@@ -12,6 +13,7 @@ from gymnasium.vector.utils import batch_space
 
 from routing_envs.envs.seeding import episode_key
 from routing_envs.envs.simulation import Simulation
+from routing_envs.formats.loading import load_topology
 from routing_envs.network.checks import as_numbers, check_choice, check_integer
 from routing_envs.network.topology import Topology
 from routing_envs.viz.text import as_text
@@ -36,7 +38,9 @@ class Shell:
         return self.simulation.topology
 
     def _build(self, episodes: int, options: dict[str, Any]) -> None:
-        self.options: Any = self.simulation_type.options_type.from_keywords(options)
+        checked = self.simulation_type.options_type.from_keywords(options)
+        # Loaded once, so that a later change to the user's graph or file cannot reach a twin.
+        self.options: Any = dataclasses.replace(checked, topology=load_topology(checked.topology))
         self.simulation: Any = self.simulation_type(self.options, episodes)
         self.render_mode = self.options.render_mode
 

@@ -86,4 +86,12 @@ class Simulation(ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
+        self.attach(_writable(self.arrays))
         self.bound = self.kernel_module.bind(self.arrays) if state["bound"] else None
+
+
+def _writable(value: Any) -> Any:
+    """Arrays that come out of a pickle's out-of-band buffers, as Ray's do, are read-only."""
+    if isinstance(value, tuple):
+        return type(value)(*map(_writable, value))
+    return np.require(value, requirements="W") if isinstance(value, np.ndarray) else value

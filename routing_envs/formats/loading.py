@@ -87,6 +87,8 @@ def load_traffic(
         return Traffic(matrices, interval or stated or DEFAULT_INTERVAL)
 
     if isinstance(source, Traffic):
+        if unit is not None:
+            raise ValueError("unit does not apply to a Traffic, which is in bit/s; pass its .matrices to rescale them")
         traffic = source if interval is None else Traffic(source.matrices, interval)
     else:
         matrices = checked_array("traffic", source) * (1.0 if unit is None else bits_per_second(unit))

@@ -48,7 +48,7 @@ def as_numbers(name: str, values: Any) -> np.ndarray:
     """A new C-ordered float64 array."""
     try:
         return np.array(values, dtype=np.float64, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError, RuntimeError) as error:
         raise ValueError(f"{name} must be an array of numbers: {error}") from None
 
 

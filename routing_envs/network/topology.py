@@ -157,6 +157,11 @@ class Topology(Immutable):
         return graph
 
 
+def check_topology(topology: object) -> None:
+    if not isinstance(topology, Topology):
+        raise ValueError(f"topology must come from load_topology, not be a {type(topology).__name__}")
+
+
 def inverse_capacity_weights(capacity: np.ndarray) -> np.ndarray:
     """OSPF's default: integers that are 1 on the fastest link and grow as links get slower."""
     return np.minimum(np.round(capacity.max() / capacity), MAX_INVERSE_CAPACITY_WEIGHT)
@@ -205,7 +210,11 @@ def build_topology(
 
     gaps = [_gap(links, delays, "delay", f"{DEFAULT_DELAY * 1e3:g} ms")]
     if capacity is None:
-        gaps.append(_gap(links, speeds, "capacity", f"{DEFAULT_CAPACITY / 1e9:g} Gbit/s (load_topology's capacity= sets another)"))
+        gaps.append(
+            _gap(
+                links, speeds, "capacity", f"{DEFAULT_CAPACITY / 1e9:g} Gbit/s (load_topology's capacity= sets another)"
+            )
+        )
     if not np.isnan(weights).all():
         gaps.append(_gap(links, weights, "weight", "inverse capacity"))
     if any(gaps):

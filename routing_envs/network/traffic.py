@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from routing_envs.network.checks import check_number, checked_array
-from routing_envs.network.topology import Immutable, Topology
+from routing_envs.network.topology import Immutable, Topology, check_topology
 
 DEFAULT_INTERVAL = 300.0
 TRAFFIC_NAMES = ("generated", "uniform")  # of the generator's base matrices
@@ -42,6 +42,7 @@ class Traffic(Immutable):
 
 def routable_matrix(topology: Topology, matrix: Any) -> np.ndarray:
     """A checked copy of one matrix, with a zero diagonal. Every demand must have a path."""
+    check_topology(topology)
     demand = checked_array("matrix", matrix, (topology.num_nodes,) * 2)
     np.fill_diagonal(demand, 0.0)
     for src, dst in np.argwhere((demand > 0) & ~topology.reachable):

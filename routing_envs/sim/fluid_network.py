@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from routing_envs.network.checks import check_number, checked_array
-from routing_envs.network.topology import Topology
+from routing_envs.network.topology import Topology, check_topology
 from routing_envs.sim.jit import entry
 from routing_envs.sim.queues import Flow, QueueModel, Routes, carry, empty_flow, empty_routes, queue_model, trace_back
 
@@ -54,8 +54,7 @@ class FluidNetwork:
         buffer_packets: int = 100,
         size_scv: float = 1.0,
     ) -> None:
-        if not isinstance(topology, Topology):
-            raise ValueError(f"topology must come from load_topology, not be a {type(topology).__name__}")
+        check_topology(topology)
         self.topology = topology
         links = [topology.links_along(path) for path in paths]
         if not links:

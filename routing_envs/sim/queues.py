@@ -199,6 +199,15 @@ def offer(routes: Routes, injected: np.ndarray, rate: np.ndarray, load: np.ndarr
 
 
 @kernel
+def routed_rate(routes: Routes, injected: np.ndarray) -> float:
+    """The part of the injected traffic that has a route."""
+    total = 0.0
+    for hop in range(routes.size[0]):
+        total += injected[routes.tail[hop]] * routes.share[hop]
+    return total
+
+
+@kernel
 def trace_back(routes: Routes, flow: Flow, propagation: np.ndarray, delay: np.ndarray, survival: np.ndarray) -> None:
     """From each place onward: the mean delay of its routes, and the share of its traffic that no link drops."""
     for place in range(len(delay)):

@@ -1,3 +1,5 @@
+from collections import deque
+
 import numpy as np
 import pytest
 
@@ -93,3 +95,12 @@ def test_the_oracle_is_cached_by_content(monkeypatch, tmp_path):
         path.write_text('{"format_version": 1, "polic')
     assert evaluate(TASK, "random", 2, **SMALL) == first
     assert played == [0, 1, 2, 0, 0, 1]
+
+
+def test_traffic_that_differs_only_where_its_repr_is_cut_has_its_own_anchors():
+    trace = routing_envs.generate_traffic("germany50", 50).matrices.copy()
+    options = {"topology": "germany50", "episode_steps": 1}
+    for _ in range(2):
+        result = evaluate(TASK, lambda env: lambda _: np.zeros(176), 1, **options, traffic=trace)
+        assert result.objective == pytest.approx(evaluate(TASK, "ospf", 1, **options, traffic=deque(trace)).objective)
+        trace[:, 5:15, 5:15] *= 5

@@ -7,10 +7,10 @@ import pytest
 from routing_envs.cli import main
 
 AGENT = """
-import numpy as np
+import os, sys, numpy as np
 
 def make(env):
-    print("loading")
+    print("loading"), os.system("echo loading")
     return lambda observation: np.zeros(len(observation["edge_features"]))
 
 make.options = {"observation": "graph"}
@@ -20,6 +20,12 @@ def crashes(env):
 
 def wrong_shape(env):
     return lambda observation: [0.0]
+
+def quits(env):
+    sys.exit()
+
+def dies(env):
+    os._exit(3)
 """
 
 
@@ -75,6 +81,9 @@ def test_a_users_policy_runs_in_workers_and_keeps_the_json_clean(agent, policy):
         ("evaluate link-weight --traffic missing.txt", "missing.txt"),
         ("evaluate --episodes 0", "--episodes"),
         ("evaluate --unit Mbit/s", "--traffic"),
+        ("evaluate link-weight/geant --policy my_agent.py:quits", "SystemExit"),
+        ("evaluate link-weight/geant --policy my_agent.py:dies --workers 2", "a worker process died"),
+        ("evaluate link-weight --topology geant --unit Mbit/s", "--topology-unit"),
         ("evalute", "evalute"),
     ],
 )

@@ -56,6 +56,12 @@ def leaves(value):
     return [value] if isinstance(value, np.ndarray) else []
 
 
+def through_buffers(env):
+    buffers = []
+    pickled = pickle.dumps(env, 5, buffer_callback=buffers.append)
+    return pickle.loads(pickled, buffers=[bytes(buffer) for buffer in buffers])
+
+
 def test_every_registered_environment_is_under_this_contract():
     registered = {name for name, spec in gym.registry.items() if "routing_envs" in str(spec.entry_point)}
     assert registered == {task.family.env_id for task in all_tasks()}
@@ -225,6 +231,7 @@ def test_a_bad_action_raises_and_leaves_the_episode_as_it_was(task):
         ("episode_steps", 2.5, "integer"),
         ("topology", "nowhere", "geant"),
         ("buffer_packets", 0, "1 or more"),
+        ("unit", "Mbit/s", "a file"),
         ("topolgy", "geant", "'topology'"),
     ],
 )
@@ -235,7 +242,7 @@ def test_a_wrong_option_is_named_with_what_is_allowed(family, option, value, all
 
 
 @over_tasks
-@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env)), through_buffers])
 def test_a_copy_in_mid_episode_goes_on_identically(task, duplicate):
     options = dict(task.options, episode_steps=STEPS)
     for env in (gym.make(task.family.env_id, **options), gym.make_vec(task.family.env_id, 3, **options)):
@@ -296,6 +303,20 @@ def test_make_vec_gives_the_native_form(family):
     assert type(envs).__name__ == f"{family.prefix}VectorEnv"
     envs.reset(seed=[5, 5])
     assert envs.step(envs.action_space.sample())[3].all()
+
+
+@over_families
+def test_a_baseline_is_built_for_the_network_that_the_environment_has(family):
+    graph = random_network(0).to_networkx()
+    env, plays = make(family.name, topology=graph), []
+    graph.add_edge(0, "new", capacity=1e9, delay=1e-3)
+    for _ in range(2):
+        env.action_space.seed(0)
+        policy = routing_envs.make_policy("random", env)
+        plays.append(env.step(policy(env.reset(seed=0)[0])))
+    assert same(*plays)
+    with pytest.raises(ValueError, match="no option 'max_episode_steps'"):
+        routing_envs.make(family.name, max_episode_steps=3)
 
 
 @over_tasks

@@ -35,3 +35,9 @@ def test_properties_no_weights_beat_the_optimum(seed):
     matrix = rng.random((8, 8)) * 1e8
     loads = ecmp_loads(topology, matrix, rng.integers(1, 4, topology.num_links))
     assert min_max_utilization(topology, matrix) <= (loads / topology.capacity).max() * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("function", [min_max_utilization, ecmp_loads])
+def test_a_topology_that_was_not_loaded_is_refused(function):
+    with pytest.raises(ValueError, match="load_topology"):
+        function("geant", np.ones((22, 22)))

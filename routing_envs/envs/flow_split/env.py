@@ -13,7 +13,6 @@ from routing_envs.envs.flow_split.options import FlowSplitOptions
 from routing_envs.envs.flow_split.routes import Request, provision
 from routing_envs.envs.shell import Shell, SingleEnv, VectorEnv
 from routing_envs.envs.simulation import Simulation, empty_ports
-from routing_envs.formats.loading import load_topology
 from routing_envs.network.checks import checked_array
 from routing_envs.network.topology import Topology, inverse_capacity_weights
 from routing_envs.sim.demand import demand_state, generated_demand
@@ -34,7 +33,7 @@ class FlowSplitSimulation(Simulation):
     running_metrics = ("max_delay", "p95_delay")
 
     def __init__(self, options: FlowSplitOptions, episodes: int) -> None:
-        self.topology = topology = load_topology(options.topology)
+        self.topology = topology = options.topology
         on_paper_network = topology.name == "two-routes"
         median = float(np.sort(topology.capacity)[(topology.num_links - 1) // 2])
         queue = options.queue_model(max(1500, BURST_SECONDS * median / 8))

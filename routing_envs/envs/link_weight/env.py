@@ -12,7 +12,6 @@ from routing_envs.envs.options import Options
 from routing_envs.envs.scenario import build_scenario
 from routing_envs.envs.shell import Shell, SingleEnv, VectorEnv
 from routing_envs.envs.simulation import Simulation, empty_ports
-from routing_envs.formats.loading import load_topology
 from routing_envs.network.checks import checked_array
 from routing_envs.network.topology import inverse_capacity_weights
 from routing_envs.sim.demand import demand_state
@@ -46,7 +45,7 @@ class LinkWeightSimulation(Simulation):
 
     def __init__(self, options: LinkWeightOptions, episodes: int) -> None:
         self.options = options
-        self.topology, self.demand, _ = build_scenario(load_topology(options.topology), options, DEFAULT_LOAD)
+        self.topology, self.demand, _ = build_scenario(options.topology, options, DEFAULT_LOAD)
         nodes, links = self.topology.num_nodes, self.topology.num_links
         ospf = inverse_capacity_weights(self.topology.capacity)
         rules = kernel.Rules(
@@ -180,7 +179,7 @@ class LinkWeightEnv(_LinkWeightShell, SingleEnv):
     | key | meaning |
     |---|---|
     | `max_utilization` | as in the reward |
-    | `delay` | the demand-weighted mean, in seconds |
+    | `delay` | the demand-weighted mean over traffic that has a path, in seconds |
     | `loss` | the share of the traffic that is dropped or has no path |
     | `weights_changed` | by this step's action |
 

@@ -10,7 +10,7 @@ from routing_envs.sim.demand import Demand, DemandState, advance_demand, start_d
 from routing_envs.sim.ecmp import route_all
 from routing_envs.sim.graph import Graph, Tree
 from routing_envs.sim.jit import Bound, entry, kernel
-from routing_envs.sim.queues import Flow, QueueModel, Routes, carry
+from routing_envs.sim.queues import Flow, QueueModel, Routes, carry, routed_rate
 
 INFO_KEYS = ("objective", "max_utilization", "delay", "loss", "weights_changed")
 OBJECTIVE, MAX_UTILIZATION, DELAY, LOSS, WEIGHTS_CHANGED = range(len(INFO_KEYS))
@@ -109,11 +109,12 @@ def _run_interval(arrays: Arrays, episode: int) -> None:
         total += demand[place]
     for node in range(nodes):
         delivered += flow.rate[node * nodes + node]
+    routed = routed_rate(arrays.routes, demand)
 
     info = arrays.ports.info[episode]
     info[OBJECTIVE] = arrays.ports.reward[episode] = -busiest
     info[MAX_UTILIZATION] = busiest
-    info[DELAY] = bit_seconds / total if total > 0.0 else 0.0
+    info[DELAY] = bit_seconds / routed if routed > 0.0 else 0.0
     info[LOSS] = max(1.0 - delivered / total, 0.0) if total > 0.0 else 0.0
     _observe(arrays, episode, arrays.ports.observation[episode])
 

@@ -36,9 +36,10 @@ def test_utilization_passes_one_and_the_excess_is_lost():
     assert observation == pytest.approx([1, 0, 0, 0, 0, 0, mm1k(2, 100)[0] / 100, 0, 0], rel=1e-4)
 
 
-def test_traffic_without_a_path_is_lost():
-    info = steady(network("ab", directed=True), [[0, 3e8], [1e8, 0]]).step([0])[4]
-    assert info["loss"] == pytest.approx(0.25)
+def test_traffic_without_a_path_is_lost_and_does_not_count_as_fast():
+    with pytest.warns(routing_envs.AssumptionWarning, match="25.0% of the traffic has no path"):
+        info = steady(network("ab", directed=True), [[0, 3e8], [1e8, 0]]).step([0])[4]
+    assert (info["loss"], info["delay"]) == pytest.approx((0.25, 1e-3 + 12e-6 / 0.7), rel=1e-4)
 
 
 def test_all_zeros_is_ospf():
