@@ -162,7 +162,7 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
         self._accept(actions, self.action_space.shape or (), ended)
         simulation.ports.active[:] = running
         simulation.step()
-        self._steps_left -= 1
+        self._steps_left = self._steps_left - 1
         rewards, truncated = simulation.ports.reward.copy(), self._steps_left == 0
         final = {}
         if ended is not None:
@@ -192,7 +192,7 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
             ports.key[episode] = episode_key(generator, self.options.split)
         ports.active[:] = mask
         self.simulation.reset()
-        self._steps_left[mask] = self._episode_steps
+        self._steps_left = np.where(mask, self._episode_steps, self._steps_left)
 
     def _infos(self, mask: np.ndarray) -> dict[str, Any]:
         infos = {}

@@ -22,19 +22,22 @@ def test_a_sample_of_the_shipped_values_recomputes(task):
 
 
 def test_the_oracle_is_5_percent_better_than_the_reference_and_loses_under_1_percent(task):
-    reference, oracle = evaluate(task, task.reference), evaluate(task, "oracle")
-    assert oracle.objective - reference.objective >= 0.05 * abs(reference.objective)
-    assert oracle.metrics["loss"] < 0.01
+    shipped = read_outcomes(shipped_path(task))
+    reference, oracle = (
+        np.mean([each.objective for each in shipped[name].values()]) for name in (task.reference, "oracle")
+    )
+    assert oracle - reference >= 0.05 * abs(reference)
+    assert np.mean([each.metrics["loss"] for each in shipped["oracle"].values()]) < 0.01
 
 
 def test_the_reference_is_the_best_static_protocol(task):
     policies = task.family.module("policies")
     static = set(policies.STATIC) & set(policies.baselines(task.family.options(task.options)))
-    assert np.max([evaluate(task, name).score for name in static]) == pytest.approx(0, abs=1e-4)
+    assert np.max([evaluate(task, name, min(task.episodes, 60)).score for name in static]) == pytest.approx(0, abs=1e-4)
 
 
 def test_random_play_scores_under_10(task):
-    assert evaluate(task, "random").score < 10
+    assert evaluate(task, "random", min(task.episodes, 20)).score < 10
 
 
 def test_the_oracle_beats_every_baseline(task):

@@ -1,6 +1,8 @@
 """A search: at each step, the best split for the traffic and the bound to come.
 
-It tries a grid over all splits, then ever finer grids around the best, to about 0.003% of the flow.
+It tries a grid over all splits, then ever finer grids around the best, to about 0.003% of the flow. With more than two
+routes that can end in a local optimum. In our tests it is then within 0.5% of a full grid, or 2% where no split keeps
+the bound.
 """
 
 import copy

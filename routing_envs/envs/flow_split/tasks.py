@@ -16,5 +16,5 @@ TASKS = (
     Task("flow-split/paper", reference="ecmp", episodes=20),
     Task("flow-split/uncertain", _DAILY | {"background_error": (-20e9, 15e9)}, reference="ecmp", episodes=60),
     Task("flow-split/multi-domain", _DAILY | _DOMAINS, reference="ecmp", episodes=80),
-    Task("flow-split/germany50", {"topology": "germany50"}, reference="ecmp", episodes=300),
+    Task("flow-split/germany50", {"topology": "germany50"}, reference="ecmp", episodes=600),
 )
