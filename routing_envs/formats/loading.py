@@ -11,8 +11,9 @@ from routing_envs.formats import readers
 from routing_envs.formats.document import Document
 from routing_envs.formats.units import bits_per_second
 from routing_envs.network.catalogue import CATALOGUE, named_topology
-from routing_envs.network.checks import check_number, checked_array, nearest, warn_assumption
+from routing_envs.network.checks import check_choice, check_number, checked_array, nearest, warn_assumption
 from routing_envs.network.topology import Topology, from_networkx
+from routing_envs.network.topology_set import TopologySet, zoo
 from routing_envs.network.traffic import DEFAULT_INTERVAL, Traffic
 
 
@@ -55,6 +56,27 @@ def load_topology(
     if isinstance(source, nx.Graph):
         return from_networkx(source, capacity, scale)
     raise ValueError(f"topology must be a name, a path, a Topology or a NetworkX graph, not {type(source).__name__}")
+
+
+def load_topologies(source: Any) -> Topology | TopologySet:
+    """As `load_topology`, but also a set: "zoo", a list to split in order, or a dict of lists by split."""
+    if isinstance(source, TopologySet):
+        return source
+    if isinstance(source, str) and source == "zoo":
+        return zoo()
+    if isinstance(source, list | tuple):
+        source = TopologySet.in_order([load_topology(member) for member in source])
+    elif isinstance(source, dict):
+        for split, members in source.items():
+            check_choice("a split of topology", split, ("train", "validation", "test"))
+            if not isinstance(members, list | tuple):
+                raise ValueError(f"topology[{split!r}] must be a list of topologies, not {type(members).__name__}")
+        source = TopologySet(**{split: tuple(map(load_topology, members)) for split, members in source.items()})
+    else:
+        return load_topology(source)
+    if not source.members:
+        raise ValueError("the set of topologies is empty")
+    return source
 
 
 def load_traffic(

@@ -1,14 +1,16 @@
 """Named networks: the catalogue, whose capacities are stated here, and every topohub key."""
 
+import json
 import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from importlib.resources import files
+from importlib.resources.abc import Traversable
 from itertools import pairwise
 
 import numpy as np
-import topohub
 
 from routing_envs.network.topology import Link, Topology, build_topology
 
@@ -44,8 +46,28 @@ def _two_routes() -> Topology:
     return replace(build_topology("two-routes", positions, links, positions=positions), base_matrix=background)
 
 
+def _dpro() -> Topology:
+    """20 nodes and 31 links of 100 Mbit/s, as in Li and Zhang's DPRO, which does not list its graph.
+
+    Ours is a ring with 11 seeded chords. Six servers each send a sixth of 80 Mbit/s to each of two clients, and three
+    other nodes send 200 packets a second round a triangle as background.
+    """
+    random = np.random.RandomState(0)
+    edges = {(node, node + 1) for node in range(19)} | {(0, 19)}
+    while len(edges) < 31:
+        one, other = sorted(random.choice(20, 2, replace=False).tolist())
+        edges.add((one, other))
+    clients, servers, others = np.split(random.permutation(20)[:11], [2, 8])
+    demand = np.zeros((20, 20))
+    demand[np.ix_(servers, clients)] = 80e6 / 6
+    demand[others, np.roll(others, 1)] = 200 * 1500 * 8
+    links = [Link(f"s{a}", f"s{b}", 100e6, 1e-3) for ends in sorted(edges) for a, b in (ends, ends[::-1])]
+    return replace(build_topology("dpro", [f"s{node}" for node in range(20)], links), base_matrix=demand)
+
+
 CATALOGUE: dict[str, Callable[[], Topology]] = {
     "abilene": lambda: _from_topohub("sndlib/abilene", "abilene", link_capacity=_abilene_capacity),
+    "dpro": _dpro,
     "geant": lambda: _from_topohub("sndlib/geant", "geant", link_capacity=_geant_capacity),
     "germany50": lambda: _from_topohub("sndlib/germany50", "germany50", capacity=100e9),
     "two-routes": _two_routes,
@@ -56,12 +78,14 @@ def named_topology(name: str, capacity: float | None = None) -> Topology | None:
     """The network of a catalogue name or a topohub key, or None if there is none."""
     if name in CATALOGUE:
         return _catalogue_entry(name)
-    if not re.fullmatch(r"[\w-]+(/[\w-]+)+", name):
-        return None
-    try:
+    if re.fullmatch(r"[\w-]+(/[\w-]+)+", name) and _topohub_file(name).is_file():
         return _from_topohub(name, name, capacity)
-    except KeyError:
-        return None
+    return None
+
+
+def _topohub_file(key: str) -> Traversable:
+    """Not `topohub.get`, which leaves the file open and decodes it by the locale."""
+    return files("topohub") / "data" / f"{key}.json"
 
 
 @cache
@@ -72,7 +96,7 @@ def _catalogue_entry(name: str) -> Topology:
 def _from_topohub(
     key: str, name: str, capacity: float | None = None, link_capacity: Callable[[str, str], float] | None = None
 ) -> Topology:
-    data = topohub.get(key)
+    data = json.loads(_topohub_file(key).read_bytes())
     labels = Counter(node.get("name") for node in data["nodes"])
     names = {}
     for node in data["nodes"]:
@@ -89,7 +113,7 @@ def _from_topohub(
     demand = np.zeros((topology.num_nodes,) * 2)
     for src, row in data["graph"]["demands"].items():
         for dst, value in row.items():
-            demand[topology.index(names[src]), topology.index(names[dst])] = value
+            demand[topology.index(names[int(src)]), topology.index(names[int(dst)])] = value
     if not (demand * demand.T).any():  # an undirected instance lists each pair once
         demand = demand + demand.T
     return replace(topology, base_matrix=demand) if demand.any() else topology

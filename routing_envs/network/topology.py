@@ -144,6 +144,12 @@ class Topology(Immutable):
         """A copy with other capacities, in bit/s: one for all links or one for each. The weights stay."""
         return replace(self, capacity=np.full(self.num_links, capacity) if np.ndim(capacity) == 0 else capacity)
 
+    def with_links(self, kept: np.ndarray) -> "Topology":
+        """A copy with only the links of this mask."""
+        return replace(
+            self, **{name: getattr(self, name)[kept] for name in ("src", "dst", "capacity", "delay", "weight")}
+        )
+
     def to_networkx(self) -> "nx.DiGraph":
         """A directed graph whose edges have `capacity`, `delay` and `weight`."""
         import networkx as nx

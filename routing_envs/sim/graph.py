@@ -49,16 +49,17 @@ def as_graph(topology: Topology) -> Graph:
     return Graph(src, dst, capacity, delay, *grouped(topology.src), *grouped(topology.dst))
 
 
-def stack(rows: Sequence[np.ndarray], fill: float = 0) -> np.ndarray:
-    """Arrays of different lengths as the rows of one."""
-    longest = max(map(len, rows))
-    return np.stack([np.pad(row, (0, longest - len(row)), constant_values=fill) for row in rows])
+def stack(rows: Sequence[np.ndarray], length: int = 0) -> np.ndarray:
+    """Arrays of different lengths as the rows of one, padded with zeros to at least `length`."""
+    longest = max(length, *map(len, rows))
+    return np.stack([np.pad(row, (0, longest - len(row))) for row in rows])
 
 
-def as_graphs(topologies: Sequence[Topology]) -> Graphs:
-    padded = Graph(*map(stack, zip(*map(as_graph, topologies), strict=True)))
-    nodes, links = [topology.num_nodes for topology in topologies], [topology.num_links for topology in topologies]
-    return Graphs(padded, np.array(nodes), np.array(links))
+def as_graphs(topologies: Sequence[Topology], nodes: int, links: int) -> Graphs:
+    """Padded to this many nodes and links."""
+    fields = zip(Graph._fields, zip(*map(as_graph, topologies), strict=True), strict=True)
+    padded = Graph(*(stack(rows, nodes + 1 if name.startswith("first") else links) for name, rows in fields))
+    return Graphs(padded, *np.array([(each.num_nodes, each.num_links) for each in topologies]).T.copy())
 
 
 def empty_tree(nodes: int, links: int) -> Tree:

@@ -44,10 +44,27 @@ def k_shortest_paths(topology: Topology, weights: np.ndarray, pairs: np.ndarray,
     found: list = [None] * len(pairs)
     for pair, (source, destination) in enumerate(np.asarray(pairs).tolist()):
         found[pair] = _yen(graph, weights, source, destination, pool, trees, hops[pair])
-    return pack_paths(hops, np.concatenate([np.zeros(0, np.uint32), *found]))
+    return _pack(hops, np.concatenate([np.zeros(0, np.uint32), *found]))
 
 
-def pack_paths(hops: np.ndarray, links: np.ndarray) -> Paths:
+def disjoint_first(paths: list[list[int]], count: int) -> list[list[int]]:
+    """Reorder paths that come shortest first. Each of the first `count` shares the fewest links with those before."""
+    chosen, rest, used = list[list[int]](), list(paths), set[int]()
+    while rest and len(chosen) < count:
+        chosen.append(min(rest, key=lambda path: len(used.intersection(path))))
+        rest.remove(chosen[-1])
+        used.update(chosen[-1])
+    return chosen + rest
+
+
+def paths_from_lists(pairs: list[list[list[int]]]) -> Paths:
+    hops = np.zeros((len(pairs), max(map(len, pairs))), np.int64)
+    for row, paths in zip(hops, pairs, strict=True):
+        row[: len(paths)] = list(map(len, paths))
+    return _pack(hops, np.array([link for paths in pairs for path in paths for link in path]))
+
+
+def _pack(hops: np.ndarray, links: np.ndarray) -> Paths:
     """From each path's number of hops, of shape (P, K) with zeros after a pair's last, and all their links in a row."""
     ends = np.cumsum(hops).reshape(hops.shape)
     first = np.column_stack([ends[:, 0] - hops[:, 0], ends])

@@ -173,6 +173,8 @@ def _relax(flow: Flow, link: int, passed: float) -> float:
 def _propagate(routes: Routes, injected: np.ndarray, flow: Flow, held: np.ndarray | None) -> None:
     for place in range(len(injected)):
         flow.rate[place] = injected[place]
+    for place in range(len(injected), len(flow.rate)):
+        flow.rate[place] = 0.0
     for link in range(len(flow.arrival)):
         flow.arrival[link] = 0.0
     for hop in range(routes.size[0]):
@@ -203,7 +205,8 @@ def routed_rate(routes: Routes, injected: np.ndarray) -> float:
     """The part of the injected traffic that has a route."""
     total = 0.0
     for hop in range(routes.size[0]):
-        total += injected[routes.tail[hop]] * routes.share[hop]
+        if routes.tail[hop] < len(injected):
+            total += injected[routes.tail[hop]] * routes.share[hop]
     return total
 
 

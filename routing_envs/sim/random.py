@@ -10,7 +10,7 @@ _MIX_1 = np.uint64(0xBF58476D1CE4E5B9)
 _MIX_2 = np.uint64(0x94D049BB133111EB)
 
 # An episode's key has one stream for each use: `draw(key, stream)` is that stream's key.
-TRAFFIC_STREAM, START_STREAM, SCENARIO_STREAM = range(3)
+TRAFFIC_STREAM, START_STREAM, SCENARIO_STREAM, FAILURE_STREAM = range(4)
 
 
 @kernel
