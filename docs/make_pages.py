@@ -12,10 +12,11 @@ def page_path(family: Family) -> Path:
 
 def page(family: Family) -> str:
     env = getattr(family.module("env"), f"{family.prefix}Env")
-    baselines = {}
+    baselines = {}  # a name can stand for another rule in another task
     for task in family.tasks:
-        baselines |= family.module("policies").baselines(family.options(task.options))
-    rows = [f"| `{name}` | {summary(factory)} |" for name, factory in baselines.items()]
+        for name, factory in family.module("policies").baselines(family.options(task.options)).items():
+            baselines.setdefault((name, inspect.getdoc(factory)), factory)
+    rows = [f"| `{name}` | {summary(factory)} |" for (name, _), factory in baselines.items()]
     parts = [
         f"<!-- `make docs` writes this page from the docstrings in {family.package}. -->",
         f"# {family.env_id}",

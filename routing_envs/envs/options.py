@@ -57,6 +57,11 @@ class Options:
         """How many traffic matrices an episode's actions meet."""
         return self.episode_steps
 
+    def loaded_topology(self) -> Any:
+        from routing_envs.formats.loading import load_topology
+
+        return load_topology(self.topology)
+
     def queue_model(self, default_packet_bytes: float = 1500) -> "QueueModel":
         from routing_envs.sim.queues import queue_model
 
@@ -72,3 +77,17 @@ class Options:
 
     def as_keywords(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FailureOptions(Options):
+    """For the families whose links fail. Both are in seconds."""
+
+    time_between_failures: float | None = None
+    time_to_repair: float = 3600.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_number("time_to_repair", self.time_to_repair)
+        if self.time_between_failures is not None:
+            check_number("time_between_failures", self.time_between_failures)

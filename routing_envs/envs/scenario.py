@@ -1,5 +1,6 @@
 """From the options `topology`, `traffic`, `load` and `split` to a network and the demand on it."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -53,6 +54,15 @@ def build_scenario(
     if options.split not in parts:
         raise ValueError(f"a measured trace has no {options.split!r} split: it is divided among {', '.join(parts)}")
     return Scenario(topology, replayed_demand(as_places(parts[options.split]) * scale, traffic.interval, window), mean)
+
+
+def demand_on_each(topologies: Sequence[Topology], streams: int, options: Options, *defaults: float) -> Demand:
+    """Generated traffic for a set of topologies, each padded to this many streams."""
+    if not (isinstance(options.traffic, str) and options.traffic in TRAFFIC_NAMES):
+        raise ValueError(f"on a set of topologies, traffic must be one of {', '.join(map(repr, TRAFFIC_NAMES))}")
+    scenarios = [build_scenario(topology, options, *defaults) for topology in topologies]
+    means = [np.pad(as_places(each.mean_matrix), (0, streams - each.mean_matrix.size)) for each in scenarios]
+    return generated_demand(np.array(means), scenarios[0].demand.interval)
 
 
 def load_factor(topology: Topology, matrix: np.ndarray, load: float) -> float:

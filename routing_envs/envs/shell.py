@@ -13,7 +13,6 @@ from gymnasium.vector.utils import batch_space
 
 from routing_envs.envs.seeding import episode_key
 from routing_envs.envs.simulation import Simulation
-from routing_envs.formats.loading import load_topology
 from routing_envs.network.checks import as_numbers, check_choice, check_integer
 from routing_envs.network.topology import Topology
 from routing_envs.viz.text import as_text
@@ -40,7 +39,7 @@ class Shell:
     def _build(self, episodes: int, options: dict[str, Any]) -> None:
         checked = self.simulation_type.options_type.from_keywords(options)
         # Loaded once, so that a later change to the user's graph or file cannot reach a twin.
-        self.options: Any = dataclasses.replace(checked, topology=load_topology(checked.topology))
+        self.options: Any = dataclasses.replace(checked, topology=checked.loaded_topology())
         self.simulation: Any = self.simulation_type(self.options, episodes)
         self.render_mode = self.options.render_mode
 

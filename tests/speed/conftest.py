@@ -5,7 +5,12 @@ import itertools
 import pytest
 
 PEER = "CartPole-v1"
-_rates = {}
+_rates, _lines = {}, []
+
+
+@pytest.fixture
+def report():
+    return _lines.append
 
 
 @pytest.fixture
@@ -25,8 +30,12 @@ def measure_steps(benchmark):
                     env.reset()
 
         benchmark.pedantic(run, rounds=9, warmup_rounds=1)
-        if benchmark.stats:
-            _rates[name] = benchmark.extra_info["steps_per_second"] = steps * (batch or 1) / benchmark.stats["median"]
+        if not benchmark.stats:
+            return None
+        rate = benchmark.extra_info["steps_per_second"] = steps * (batch or 1) / benchmark.stats["median"]
+        if name:
+            _rates[name] = rate
+        return rate
 
     return measure
 
@@ -36,3 +45,6 @@ def pytest_terminal_summary(terminalreporter):
         terminalreporter.section(f"steps a second, and the ratio to {PEER}")
         for name, rate in _rates.items():
             terminalreporter.line(f"{name:<44}{rate:>12,.0f}{rate / _rates[PEER]:>9.3f}")
+    if _lines:
+        terminalreporter.section("growth")
+        terminalreporter.line("\n".join(_lines))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from routing_envs.network.topology import Topology
-from routing_envs.sim.k_paths import Paths, k_shortest_paths, pack_paths, path_totals
+from routing_envs.sim.k_paths import Paths, disjoint_first, k_shortest_paths, path_totals, paths_from_lists
 
 CANDIDATES = 24  # the k of the k shortest paths
 MAX_PAIRS = 2500  # on larger networks, episodes draw from a fixed sample of this many
@@ -45,13 +45,9 @@ def provision(topology: Topology, idle_delay: np.ndarray, request: Request) -> P
         raise ValueError(_why_no_route(topology, request, pairs, delays[:, 0]))
 
     kept = np.flatnonzero(feasible >= min(2, feasible.max()))
-    hops, links = np.zeros((len(kept), min(request.max_routes, feasible.max())), np.int64), []
-    for row, pair in enumerate(kept.tolist()):
-        routes = candidates.of(pair)[: feasible[pair]]
-        for column, route in enumerate(_most_disjoint(routes, request.max_routes)):
-            hops[row, column] = len(route)
-            links += route
-    return Provision(pairs[kept], pack_paths(hops, np.array(links)), bounds[kept])
+    routes = [candidates.of(pair)[: feasible[pair]] for pair in kept.tolist()]
+    chosen = [disjoint_first(each, request.max_routes)[: request.max_routes] for each in routes]
+    return Provision(pairs[kept], paths_from_lists(chosen), bounds[kept])
 
 
 def _pairs(topology: Topology, request: Request) -> np.ndarray:
@@ -62,17 +58,6 @@ def _pairs(topology: Topology, request: Request) -> np.ndarray:
     if not len(pairs):
         raise ValueError(f"no route {_between(request)}: {topology.name} has no path between two such nodes")
     return pairs[np.sort(np.random.RandomState(0).permutation(len(pairs))[:MAX_PAIRS])]
-
-
-def _most_disjoint(routes: list[list[int]], count: int) -> list[list[int]]:
-    """The fastest route, then each time the one that shares the fewest links with those chosen, or is fastest."""
-    chosen: list[list[int]] = []
-    used: set[int] = set()
-    while routes and len(chosen) < count:
-        chosen.append(min(routes, key=lambda route: len(used.intersection(route))))
-        routes.remove(chosen[-1])
-        used.update(chosen[-1])
-    return chosen
 
 
 def _between(request: Request) -> str:

@@ -1,131 +1,147 @@
-"""LinkWeightTE-v0: its options, spaces and rules."""
+"""LinkWeightTE-v0: its spaces and rules."""
 
 import math
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from routing_envs.envs.link_weight import kernel
-from routing_envs.envs.options import Options
-from routing_envs.envs.scenario import build_scenario
+from routing_envs.envs.link_weight import dpro, kernel
+from routing_envs.envs.link_weight.observation import as_graph_form, flat_layout, graph_space
+from routing_envs.envs.link_weight.options import LEVELS, OSPF_MULTIPLIER, LinkWeightOptions
+from routing_envs.envs.scenario import build_scenario, demand_on_each
 from routing_envs.envs.shell import Shell, SingleEnv, VectorEnv
 from routing_envs.envs.simulation import Simulation, empty_ports
 from routing_envs.network.checks import checked_array
-from routing_envs.network.topology import inverse_capacity_weights
+from routing_envs.network.topology import Topology, inverse_capacity_weights
 from routing_envs.sim.demand import demand_state
 from routing_envs.sim.ecmp import as_matrices
-from routing_envs.sim.graph import as_graph, empty_tree
+from routing_envs.sim.failures import failure_model, failure_state
+from routing_envs.sim.graph import as_graphs, empty_tree
 from routing_envs.sim.queues import empty_flow, empty_routes
 from routing_envs.viz.view import View
 
 DEFAULT_LOAD = 0.6
-LEVELS = {"multiplier": 8, "absolute": 65535}
-OSPF_MULTIPLIER = 3  # round(8 ^ 0.5), which an action of 0 picks
-MAX_OBSERVED_RATE = 1000.0  # times the largest capacity
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class LinkWeightOptions(Options):
-    topology: Any = "geant"
-    episode_steps: int = 48
-    action: str = "multiplier"
-
-    choices: ClassVar[dict[str, tuple]] = Options.choices | {
-        "observation": ("flat", "graph", "paper"),
-        "action": tuple(LEVELS),
-    }
+INTERVALS = {"ecmp": 300.0, "dpro": 5.0}
+DPRO_SAMPLE_PERIOD = 1.0
 
 
 class LinkWeightSimulation(Simulation):
     options_type = LinkWeightOptions
     kernel_module = kernel
-    info_keys = kernel.INFO_KEYS
 
     def __init__(self, options: LinkWeightOptions, episodes: int) -> None:
-        self.options = options
-        self.topology, self.demand, _ = build_scenario(options.topology, options, DEFAULT_LOAD)
-        nodes, links = self.topology.num_nodes, self.topology.num_links
-        ospf = inverse_capacity_weights(self.topology.capacity)
-        rules = kernel.Rules(
-            weight_step=ospf if options.action == "multiplier" else np.ones(links),
-            log_levels=math.log(LEVELS[options.action]),
-            initial_weight=OSPF_MULTIPLIER * ospf,
-            paper_observation=options.observation == "paper",
-        )
+        self.options, is_dpro = options, options.routing == "dpro"
+        self.info_keys = kernel.INFO_KEYS + kernel.DPRO_KEYS * is_dpro
+        self.topologies = options.topology.part(options.split) if options.is_set else (options.topology,)
+        # Every split of a set has the same spaces, so that a policy trained on one runs on the others.
+        members = options.topology.members if options.is_set else self.topologies
+        self._size = nodes, links = max(each.num_nodes for each in members), max(each.num_links for each in members)
+        defaults = DEFAULT_LOAD, INTERVALS[options.routing]
+        if options.is_set:
+            self.demand = demand_on_each(self.topologies, nodes * nodes, options, *defaults)
+        else:
+            self.demand = build_scenario(options.topology, options, *defaults).demand
+        first = self.topologies[0]
+        has_traffic = (as_matrices(self.demand.mean[0], first.num_nodes) > 0) & is_dpro
+        pairs = dpro.build_pairs(first, has_traffic, options.paths_per_pair)
+        if is_dpro and not len(pairs.source):
+            raise ValueError(f"routing='dpro' needs a pair with traffic and a path, and {first.name} has none")
+
+        layout, flat_space = flat_layout(options, nodes, links)
         self.action_space = spaces.Box(-1.0, 1.0, (links,), np.float32)
-        self.observation_space = _observation_space(options.observation, nodes, links)
-        size = links + nodes if rules.paper_observation else 3 * links
+        self.observation_space = graph_space(nodes, links) if options.observation == "graph" else flat_space
+        state = kernel.State(
+            network=np.zeros(episodes, np.int64),
+            steps=np.zeros(episodes, np.int64),
+            weight=np.zeros((episodes, links)),
+            utilization=np.zeros((episodes, links)),
+            backlog=np.zeros((episodes, links)),
+            shares=np.zeros((episodes, 0 if is_dpro else nodes, links)),
+            held=dpro.Held(*(np.repeat(array, episodes, axis=0) for array in pairs.initial)),
+            sampled=np.zeros((episodes, len(pairs.source))),
+        )
+        path_hops = pairs.initial.links.size
+        work = kernel.Work(
+            weight=np.zeros(links),
+            capacity=np.zeros(links),
+            flow_table=np.zeros((2, pairs.initial.hops.size * len(dpro.FLOW_BYTES))),
+            tree=empty_tree(nodes, links),
+            routes=empty_routes(path_hops if is_dpro else nodes * links),
+            flow=empty_flow(nodes * nodes + path_hops, links),
+        )
         self.attach(
             kernel.Arrays(
-                ports=empty_ports(episodes, links, size, len(self.info_keys)),
-                rules=rules,
-                graph=as_graph(self.topology),
+                ports=empty_ports(episodes, links, flat_space.shape[0], len(self.info_keys)),
+                rules=self._rules(layout, links),
+                graphs=as_graphs(self.topologies, nodes, links),
+                pairs=pairs,
                 queue=options.queue_model(),
                 demand=self.demand,
-                state=kernel.State(*(np.zeros((episodes, links)) for _ in kernel.State._fields)),
+                failures=failure_model(
+                    self.topologies, self.demand.interval, options.time_between_failures, None, options.time_to_repair
+                ),
+                state=state,
                 traffic=demand_state(self.demand, episodes),
-                tree=empty_tree(nodes, links),
-                routes=empty_routes(nodes * links),
-                flow=empty_flow(nodes * nodes, links),
+                failed=failure_state(episodes, nodes, links),
+                work=work,
             )
         )
 
+    def _rules(self, layout: kernel.Layout, links: int) -> kernel.Rules:
+        options, is_dpro = self.options, self.options.routing == "dpro"
+        ospf = np.ones((len(self.topologies), links))
+        for row, topology in zip(ospf, self.topologies, strict=True):
+            row[: topology.num_links] = inverse_capacity_weights(topology.capacity)
+        return kernel.Rules(
+            weight_step=ospf if options.action == "multiplier" else np.ones_like(ospf),
+            log_levels=math.log(LEVELS[options.action]),
+            initial_weight=OSPF_MULTIPLIER * ospf,
+            rate_unit=np.array([topology.capacity.max() for topology in self.topologies]),
+            churn_cost=float(options.churn_cost),
+            sample_period=float(options.sample_period or (DPRO_SAMPLE_PERIOD if is_dpro else self.demand.interval)),
+            is_dpro=is_dpro,
+            paper_reward=options.reward == "paper",
+            layout=layout,
+        )
+
+    @property
+    def topology(self) -> Topology:
+        """Of the first episode in the batch."""
+        return self.topologies[self.arrays.state.network[0]]
+
     def observe(self, episodes: int | slice) -> Any:
-        flat = self.ports.observation[episodes].copy()
-        if self.options.observation != "graph":
-            return flat
-        topology, batch = self.topology, flat.shape[:-1]
-        unit = topology.capacity.max()
-        capacity = np.broadcast_to(topology.capacity / unit, (*batch, topology.num_links))
-        matrix = as_matrices(self.arrays.traffic.rate[episodes], topology.num_nodes) / unit
-        node_features = np.stack([matrix.sum(axis=-1), matrix.sum(axis=-2)], axis=-1)
-        return {
-            "edge_features": np.stack([*np.split(flat, 3, axis=-1), capacity], axis=-1, dtype=np.float32),
-            "edge_index": np.tile([topology.src, topology.dst], (*batch, 1, 1)),
-            "matrix": np.minimum(matrix, MAX_OBSERVED_RATE).astype(np.float32),
-            "node_features": np.minimum(node_features, MAX_OBSERVED_RATE).astype(np.float32),
-        }
+        if self.options.observation == "graph":
+            return as_graph_form(self.arrays, episodes, *self._size)
+        return self.ports.observation[episodes].copy()
 
     def routing(self, episode: int) -> np.ndarray:
-        return self.arrays.state.weight[episode]
+        state = self.arrays.state
+        return np.r_[state.weight[episode], state.held.hops[episode].ravel()]
 
     def view(self, episode: int) -> View:
-        state = self.arrays.state
-        changed = np.count_nonzero(state.weight[episode] != self.arrays.rules.initial_weight)
-        choice = f"{changed} of {self.topology.num_links} weights differ from OSPF's"
-        return View(self.topology, state.utilization[episode], self.info(episode), choice)
-
-
-def _observation_space(form: str, nodes: int, links: int) -> spaces.Space:
-    if form == "paper":
-        return spaces.Box(0.0, 1.0, (links + nodes,), np.float32)
-    # Utilization, occupancy, weight and capacity.
-    low = np.tile(np.array([0, 0, -1, 0], np.float32), (links, 1))
-    high = np.tile(np.array([kernel.MAX_OBSERVED_UTILIZATION, 1, 1, 1], np.float32), (links, 1))
-    if form == "flat":
-        return spaces.Box(low.T[:3].ravel(), high.T[:3].ravel())
-    return spaces.Dict(
-        edge_features=spaces.Box(low, high),
-        edge_index=spaces.Box(0, nodes - 1, (2, links), np.int64),
-        matrix=spaces.Box(0.0, MAX_OBSERVED_RATE, (nodes, nodes), np.float32),
-        node_features=spaces.Box(0.0, MAX_OBSERVED_RATE, (nodes, 2), np.float32),
-    )
+        state, network = self.arrays.state, self.arrays.state.network[episode]
+        topology = self.topologies[network]
+        changed = np.count_nonzero(state.weight[episode] != self.arrays.rules.initial_weight[network])
+        choice = f"{changed} of {topology.num_links} weights differ from OSPF's"
+        utilization, up = state.utilization[episode], self.arrays.failed.up[episode]
+        return View(topology, utilization[: topology.num_links], self.info(episode), choice, up[: topology.num_links])
 
 
 class _LinkWeightShell(Shell):
     simulation_type = LinkWeightSimulation
 
     def action_for(self, weights: Any) -> np.ndarray:
-        """The action that sets exactly these weights."""
-        step, levels = self.simulation.arrays.rules.weight_step, LEVELS[self.options.action]
+        """The action that sets exactly these weights, one for each entry of the action."""
+        arrays, levels = self.simulation.arrays, LEVELS[self.options.action]
+        step = arrays.rules.weight_step[arrays.state.network[0]]
         level = checked_array("weights", weights, step.shape, zero=False) / step
         for link in np.flatnonzero((level % 1 != 0) | (level > levels)).tolist():
-            reach = f"an integer from 1 to {levels}" + (f" times {step[link]:g}" if levels == 8 else "")
-            hint = "; action='absolute' reaches every OSPF weight" if self.options.action == "multiplier" else ""
-            name, weight = self.topology.link_name(link), level[link] * step[link]
-            raise ValueError(f"the weight of {name} must be {reach}, not {weight:g}{hint}")
+            name = self.topology.link_name(link) if link < self.topology.num_links else "a padded link"
+            reach, hint = f"an integer from 1 to {levels}", ""
+            if self.options.action == "multiplier":
+                reach, hint = f"{reach} times {step[link]:g}", "; action='absolute' reaches every OSPF weight"
+            raise ValueError(f"the weight of {name} must be {reach}, not {level[link] * step[link]:g}{hint}")
         return (2 * np.log(level) / math.log(levels) - 1).astype(np.float32)
 
 
@@ -133,10 +149,18 @@ class LinkWeightEnv(_LinkWeightShell, SingleEnv):
     """Set every link's weight, so that the next traffic matrix loads the busiest link as little as possible.
 
     After Qian Li and Jiao Zhang, "Data-driven Routing Optimization based on Programmable Data Plane" (DPRO).
+    [The reproduction](../reproductions/link-weight.md) sets our results beside theirs.
 
-    Each step the agent sets the weights. The next matrix, which it has not seen, then follows the shortest paths
-    through the fluid queues, split evenly at each hop as OSPF routers do. An episode starts under inverse-capacity
-    weights. Actions hardly affect later states, so the task is close to a contextual bandit.
+    Each step the agent sets the weights. The next matrix, which it has not seen, then goes through the fluid queues.
+    An episode starts under inverse-capacity weights.
+
+    | `routing=` | a step | what the weights do |
+    |---|---|---|
+    | `"ecmp"` | 300 s | All traffic follows the shortest paths, split evenly at each hop as OSPF routers do. Without a cost for churn, actions hardly affect later states, so the task is close to a contextual bandit. |
+    | `"dpro"` | 5 s | Each pair with traffic splits evenly over its paths, at first the shortest by OSPF and those that overlap it least. One pair in turn has its heavier path replaced by the shortest under the weights, unless it holds one as short. |
+
+    Links can fail, after the action and unseen by it. ECMP reconverges within the step. DPRO drops the dead paths at
+    once, and gives a pair that has none left its shortest. Traffic that has no path is lost.
 
     ## Action space
 
@@ -152,27 +176,34 @@ class LinkWeightEnv(_LinkWeightShell, SingleEnv):
 
     ## Observation space
 
-    All of it is measured over the last interval.
+    Measurements are of the interval in which telemetry took its last sample. `"flat"` is these parts in a row:
 
-    | `observation=` | content |
-    |---|---|
-    | `"flat"` | each link's utilization (cut at 4), then each one's queue occupancy, then each weight as its action |
-    | `"graph"` | a Dict, below |
-    | `"paper"` | each link's load (at most 1), then each node's: the occupancy of its fullest queue |
+    | part | size | content | present |
+    |---|---|---|---|
+    | utilization | links | offered load over capacity, cut at 4 | always |
+    | occupancy | links | backlog over the buffer | always |
+    | weight | links | as the action that sets it | always |
+    | up | links | 0 on a failed or padded link | with failures, or a set of topologies |
+    | turn | links | the link's share of the traffic of the pair whose turn is next | under DPRO |
+    | its demand | 1 | | under DPRO |
 
-    | key of the Dict | shape | content |
+    `"paper"` is each link's load (at most 1), then each node's: the occupancy of its fullest queue. `"graph"` is a Dict:
+
+    | key | shape | content |
     |---|---|---|
     | `edge_index` | (2, links) | sources and destinations |
-    | `edge_features` | (links, 4) | utilization, occupancy, weight, capacity |
+    | `edge_features` | (links, 6) | utilization, occupancy, weight, capacity, up, turn |
     | `node_features` | (nodes, 2) | traffic sent and received |
     | `matrix` | (nodes, nodes) | the traffic matrix; rows are sources |
+    | `edge_mask`, `node_mask` | (links,), (nodes,) | 0 on padding |
 
-    Capacities and traffic are in units of the largest capacity.
+    Capacities and traffic are in units of the largest capacity. On a set of topologies, observations and actions are
+    padded to the largest of the whole set, and `env.topology` is the running episode's.
 
     ## Reward
 
-    Minus the maximum link utilization: offered load over capacity, so it can pass 1. That is also the objective, and
-    the paper's reward.
+    The objective: minus the maximum link utilization, less `churn_cost` times the share of the traffic rerouted.
+    Utilization is offered load over capacity, so it can pass 1. `reward="paper"` leaves the cost out.
 
     ## Metrics
 
@@ -182,6 +213,12 @@ class LinkWeightEnv(_LinkWeightShell, SingleEnv):
     | `delay` | the demand-weighted mean over traffic that has a path, in seconds |
     | `loss` | the share of the traffic that is dropped or has no path |
     | `weights_changed` | by this step's action |
+    | `rerouted` | the least share of the traffic that this step's action moved to another path |
+    | `fct_mean_estimate`, `fct_p99_estimate` | under DPRO: flow completion time in seconds. These are **estimates**, from a formula and not from TCP. |
+    | `telemetry_overhead` | under DPRO: bit/s, for one sample on each path in each period, at 3 bytes a hop |
+
+    The estimate takes the flow sizes of the paper's Table I on each path. A flow needs one round trip to connect, those
+    of slow start from ten segments, its bytes at the path's spare capacity, and 0.2 s if it loses a segment.
 
     ## Options
 
@@ -189,15 +226,25 @@ class LinkWeightEnv(_LinkWeightShell, SingleEnv):
 
     | option | default | meaning |
     |---|---|---|
-    | `topology` | `"geant"` | |
+    | `topology` | `"geant"` | also a [set](../data.md#sets-of-topologies), of which each episode draws one |
     | `load` | 0.6 | |
-    | `episode_steps` | 48 | four hours, at the default `interval` of 300 s |
+    | `episode_steps` | 48 | |
     | `action` | `"multiplier"` | see above |
+    | `routing` | `"ecmp"` | see above |
+    | `paths_per_pair` | 2 | under DPRO. With 1, `ospf` is the paper's SP; with 2, its ECMP. |
+    | `sample_period` | 1 s under DPRO, else a step | of telemetry. A period longer than a step makes observations stale. |
+    | `churn_cost` | 0 | in utilization, for rerouting all the traffic once |
+    | `time_between_failures`, `time_to_repair` | none, 3,600 s | see [failures](../model.md#failures) |
 
     ## Departures from the paper
 
-    Traffic follows per-hop ECMP on positive integer weights, and every pair is rerouted at each step.
-    """
+    - The default routing is ECMP, as traffic engineering uses it. The paper's is `routing="dpro"`.
+    - The paper's weights have |w| ≤ 2, and Dijkstra cannot take negative ones. Our action a is w / 2, so a link's
+      weight is round(8 ^ ((w + 2) / 4)) times its inverse-capacity weight. That keeps their order.
+    - There is no P4 switch here. In-band telemetry is a model of measurement: a period and an overhead.
+    - The paper does not say what happens when the shortest path is one that the pair holds. Here nothing does.
+    - It does not list its graph, so `"dpro"` in the catalogue is a generated one of the same size.
+    """  # noqa: E501
 
 
 class LinkWeightVectorEnv(_LinkWeightShell, VectorEnv):

@@ -5,47 +5,88 @@ from typing import NamedTuple
 
 import numpy as np
 
+from routing_envs.envs.link_weight import dpro
 from routing_envs.envs.simulation import Ports
 from routing_envs.sim.demand import Demand, DemandState, advance_demand, start_demand
-from routing_envs.sim.ecmp import route_all
-from routing_envs.sim.graph import Graph, Tree
+from routing_envs.sim.ecmp import remember_shares, rerouted_rate, route_all
+from routing_envs.sim.failures import Failures, FailureState, advance_failures, start_failures
+from routing_envs.sim.graph import Graph, Graphs, Tree, graph_at, node_count
 from routing_envs.sim.jit import Bound, entry, kernel
 from routing_envs.sim.queues import Flow, QueueModel, Routes, carry, routed_rate
+from routing_envs.sim.random import SCENARIO_STREAM, below
 
-INFO_KEYS = ("objective", "max_utilization", "delay", "loss", "weights_changed")
-OBJECTIVE, MAX_UTILIZATION, DELAY, LOSS, WEIGHTS_CHANGED = range(len(INFO_KEYS))
-MAX_OBSERVED_UTILIZATION = 4.0
+INFO_KEYS = ("objective", "max_utilization", "delay", "loss", "weights_changed", "rerouted")
+DPRO_KEYS = ("fct_mean_estimate", "fct_p99_estimate", "telemetry_overhead")
+OBJECTIVE, MAX_UTILIZATION, DELAY, LOSS, WEIGHTS_CHANGED, REROUTED, FCT_MEAN, FCT_P99, OVERHEAD = range(9)
+MAX_SEEN_UTILIZATION = 4.0
+MAX_SEEN_RATE = 1000.0  # times the largest capacity
+ABSENT = -1
+
+
+class Layout(NamedTuple):
+    """Where each part of the observation starts, or ABSENT. The first five have an entry for each link."""
+
+    utilization: int = ABSENT
+    occupancy: int = ABSENT
+    weight: int = ABSENT
+    up: int = ABSENT
+    turn: int = ABSENT  # each link's share of the traffic of the pair whose turn is next
+    turn_demand: int = ABSENT
+    matrix: int = ABSENT  # as places
+    link_load: int = ABSENT  # this and the next are the paper's
+    node_load: int = ABSENT
 
 
 class Rules(NamedTuple):
     """An action a in [-1, 1] gives a link the weight `weight_step` × round(levels ^ ((a + 1) / 2))."""
 
-    weight_step: np.ndarray  # (L,)
+    weight_step: np.ndarray  # (G, L)
     log_levels: float
-    initial_weight: np.ndarray  # (L,)
-    paper_observation: bool
+    initial_weight: np.ndarray  # (G, L)
+    rate_unit: np.ndarray  # (G,) the largest capacity
+    churn_cost: float
+    sample_period: float
+    is_dpro: bool
+    paper_reward: bool
+    layout: Layout
 
 
 class State(NamedTuple):
-    """For each of B episodes, on L links."""
+    """For each of B episodes, padded to N nodes and L links."""
 
+    network: np.ndarray  # (B,) which of the G
+    steps: np.ndarray  # (B,)
     weight: np.ndarray  # (B, L)
     utilization: np.ndarray  # (B, L) offered load over capacity
     backlog: np.ndarray  # (B, L) packets
+    shares: np.ndarray  # (B, N, L) under ECMP: the last routes, to tell what a change reroutes
+    held: dpro.Held
+    sampled: np.ndarray  # (B, P) under DPRO: each pair's bit/s at the last sample
+
+
+class Work(NamedTuple):
+    """Space that the episodes take in turn."""
+
+    weight: np.ndarray  # (L,) infinite on a link that is down
+    capacity: np.ndarray  # (L,) 0 on a link that is down
+    flow_table: np.ndarray
+    tree: Tree
+    routes: Routes
+    flow: Flow
 
 
 class Arrays(NamedTuple):
     ports: Ports
     rules: Rules
-    graph: Graph
+    graphs: Graphs
+    pairs: dpro.Pairs
     queue: QueueModel
     demand: Demand
+    failures: Failures
     state: State
     traffic: DemandState
-    # Space to work in, which the episodes take in turn.
-    tree: Tree
-    routes: Routes
-    flow: Flow
+    failed: FailureState
+    work: Work
 
 
 @entry
@@ -60,79 +101,163 @@ def reset(bound: Bound) -> None:
     ports, state = arrays.ports, arrays.state
     for episode in range(len(ports.active)):
         if ports.active[episode]:
-            start_demand(arrays.demand, arrays.traffic, episode, ports.key[episode])
-            for link in range(len(arrays.graph.src)):
-                state.weight[episode, link], state.backlog[episode, link] = arrays.rules.initial_weight[link], 0.0
-            ports.info[episode, WEIGHTS_CHANGED] = 0
-            _run_interval(arrays, episode)
+            key = ports.key[episode]
+            start_demand(arrays.demand, arrays.traffic, episode, key)
+            start_failures(arrays.failed, episode, key)
+            dpro.restore_paths(arrays.pairs, state.held, episode)
+            state.network[episode], state.steps[episode] = below(key, SCENARIO_STREAM, len(arrays.graphs.nodes)), -1
+            for link in range(state.weight.shape[1]):
+                state.weight[episode, link] = arrays.rules.initial_weight[state.network[episode], link]
+                state.backlog[episode, link] = state.utilization[episode, link] = 0.0
+            for index in range(ports.observation.shape[1]):
+                ports.observation[episode, index] = 0.0
+    step(bound)
 
 
 @entry
 def step(bound: Bound) -> None:
+    """The next matrix and the next failures, which the agent has not seen, meet its weights."""
     arrays = bound.arrays
-    ports = arrays.ports
-    for episode in range(len(ports.active)):
-        if ports.active[episode]:
-            changed = _set_weights(arrays.rules, ports.action[episode], arrays.state.weight[episode])
-            ports.info[episode, WEIGHTS_CHANGED] = changed
-            _run_interval(arrays, episode)
+    for episode in range(len(arrays.ports.active)):
+        if arrays.ports.active[episode]:
+            network = arrays.state.network[episode]
+            graph = graph_at(arrays.graphs, network)
+            arrays.state.steps[episode] += 1
+            advance_demand(arrays.demand, arrays.traffic, episode, network)
+            demand = arrays.traffic.rate[episode][: node_count(graph) ** 2]
+            links_changed = advance_failures(arrays.failures, arrays.failed, episode, network, graph)
+            if arrays.rules.is_dpro:
+                moved = _route_dpro(arrays, episode, graph, demand)
+            else:
+                moved = _route_ecmp(arrays, episode, graph, demand, links_changed)
+            _measure(arrays, episode, graph, demand, moved)
+            _observe(arrays, episode, graph, demand)
 
 
 @kernel
-def _set_weights(rules: Rules, action: np.ndarray, weight: np.ndarray) -> int:
-    changed = 0
-    for link in range(len(weight)):
-        position = (min(max(action[link], -1.0), 1.0) + 1.0) / 2.0
-        chosen = rules.weight_step[link] * np.floor(math.exp(position * rules.log_levels) + 0.5)
-        changed += chosen != weight[link]
-        weight[link] = chosen
+def _take_action(arrays: Arrays, episode: int, graph: Graph) -> int:
+    """Set the weights, unless this is the interval before the first action. Returns how many changed."""
+    rules, state, changed = arrays.rules, arrays.state, 0
+    for link in range(len(graph.src) if state.steps[episode] else 0):
+        position = (min(max(arrays.ports.action[episode, link], -1.0), 1.0) + 1.0) / 2.0
+        chosen = rules.weight_step[state.network[episode], link] * np.floor(math.exp(position * rules.log_levels) + 0.5)
+        changed += chosen != state.weight[episode, link]
+        state.weight[episode, link] = chosen
+    arrays.ports.info[episode, WEIGHTS_CHANGED] = changed
+    _take_down(arrays, episode, graph)
     return changed
 
 
 @kernel
-def _run_interval(arrays: Arrays, episode: int) -> None:
-    """Route the next matrix, which the agent has not seen, and measure what it met."""
-    graph, state, flow = arrays.graph, arrays.state, arrays.flow
-    advance_demand(arrays.demand, arrays.traffic, episode, 0)
-    demand = arrays.traffic.rate[episode]
-    route_all(graph, state.weight[episode], arrays.tree, arrays.routes)
-    carry(arrays.queue, arrays.routes, demand, graph.capacity, state.backlog[episode], arrays.demand.interval, flow)
+def _take_down(arrays: Arrays, episode: int, graph: Graph) -> None:
+    for link in range(len(graph.src)):
+        up = arrays.failed.up[episode, link]
+        arrays.work.weight[link] = arrays.state.weight[episode, link] if up else np.inf
+        arrays.work.capacity[link] = graph.capacity[link] if up else 0.0
 
-    busiest, bit_seconds = 0.0, 0.0
+
+@kernel
+def _route_ecmp(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, links_changed: bool) -> float:
+    """Returns the bit/s that the action rerouted. What a failure reroutes is not the agent's doing."""
+    work, shares, moved = arrays.work, arrays.state.shares[episode], 0.0
+    for acting in range(0 if links_changed else 1, 2):
+        changed = 0
+        if acting:
+            changed = _take_action(arrays, episode, graph)
+        else:
+            _take_down(arrays, episode, graph)
+        route_all(graph, work.weight, work.tree, work.routes)
+        if changed:
+            moved = rerouted_rate(graph, work.routes, shares, demand, work.flow.rate)
+        remember_shares(graph, work.routes, shares)
+    return moved
+
+
+@kernel
+def _route_dpro(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> float:
+    work, pairs, held, steps, moved = arrays.work, arrays.pairs, arrays.state.held, arrays.state.steps[episode], 0.0
+    _take_action(arrays, episode, graph)
+    if arrays.failures.happen:
+        dpro.mend_paths(graph, work.weight, pairs, held, episode, work.tree)
+    if steps:
+        pair = (steps - 1) % len(pairs.source)
+        share = dpro.update_pair(graph, work.weight, pairs, held, episode, pair, work.tree)
+        moved = share * demand[dpro.place_of(graph, pairs, pair)]
+    dpro.route_paths(graph, pairs, held, episode, work.routes)
+    return moved
+
+
+@kernel
+def _measure(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, moved: float) -> None:
+    state, work, flow, nodes = arrays.state, arrays.work, arrays.work.flow, node_count(graph)
+    capacity = work.capacity[: len(graph.src)]
+    carry(arrays.queue, work.routes, demand, capacity, state.backlog[episode], arrays.demand.interval, flow)
+    busiest = bit_seconds = total = delivered = 0.0
     for link in range(len(graph.src)):
         state.utilization[episode, link] = flow.offered[link] / graph.capacity[link]
         state.backlog[episode, link] = flow.backlog[link]
         busiest = max(busiest, state.utilization[episode, link])
         bit_seconds += flow.offered[link] * (graph.delay[link] + flow.sojourn[link])
-    nodes, total, delivered = len(graph.first_out) - 1, 0.0, 0.0
     for place in range(len(demand)):
         total += demand[place]
     for node in range(nodes):
         delivered += flow.rate[node * nodes + node]
-    routed = routed_rate(arrays.routes, demand)
+    routed = routed_rate(work.routes, demand)
 
     info = arrays.ports.info[episode]
-    info[OBJECTIVE] = arrays.ports.reward[episode] = -busiest
     info[MAX_UTILIZATION] = busiest
     info[DELAY] = bit_seconds / routed if routed > 0.0 else 0.0
     info[LOSS] = max(1.0 - delivered / total, 0.0) if total > 0.0 else 0.0
-    _observe(arrays, episode, arrays.ports.observation[episode])
+    info[REROUTED] = moved / total if total > 0.0 else 0.0
+    info[OBJECTIVE] = -busiest - arrays.rules.churn_cost * info[REROUTED]
+    arrays.ports.reward[episode] = -busiest if arrays.rules.paper_reward else info[OBJECTIVE]
+    if arrays.rules.is_dpro:
+        times = dpro.completion_times(graph, arrays.pairs, state.held, episode, demand, flow, work.flow_table)
+        info[FCT_MEAN], info[FCT_P99] = times
+        info[OVERHEAD] = dpro.TELEMETRY_BITS_PER_HOP * work.routes.size[0] / arrays.rules.sample_period
 
 
 @kernel
-def _observe(arrays: Arrays, episode: int, observation: np.ndarray) -> None:
-    rules, state, links = arrays.rules, arrays.state, len(arrays.graph.src)
-    for index in range(links, len(observation)):
-        observation[index] = 0.0
-    for link in range(links):
-        utilization = state.utilization[episode, link]
+def _observe(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> None:
+    """What the controller has set is always current. What it measures stays as it was until a sample is taken."""
+    rules, state, seen = arrays.rules, arrays.state, arrays.ports.observation[episode]
+    at, network, steps = rules.layout, state.network[episode], state.steps[episode]
+    samples = arrays.demand.interval / rules.sample_period
+    if math.floor(steps * samples + 1e-9) > math.floor((steps - 1) * samples + 1e-9):
+        _sample(arrays, episode, graph, demand)
+    if at.weight != ABSENT:
+        for link in range(len(graph.src)):
+            level = state.weight[episode, link] / rules.weight_step[network, link]
+            seen[at.weight + link] = 2.0 * math.log(level) / rules.log_levels - 1.0
+    if at.turn != ABSENT and rules.is_dpro:
+        pair = steps % len(arrays.pairs.source)
+        hops = state.held.hops[episode, pair]
+        for link in range(len(graph.src)):
+            seen[at.turn + link] = 0.0
+        for slot in range(len(hops)):
+            for link in state.held.links[episode, pair, slot][: hops[slot]]:
+                seen[at.turn + link] = min(seen[at.turn + link] + 1.0 / dpro.paths_in_use(hops), 1.0)
+        if at.turn_demand != ABSENT:
+            rate = state.sampled[episode, pair] / rules.rate_unit[network]
+            seen[at.turn_demand] = min(rate, MAX_SEEN_UTILIZATION)
+
+
+@kernel
+def _sample(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> None:
+    at, state, seen = arrays.rules.layout, arrays.state, arrays.ports.observation[episode]
+    for node in range(node_count(graph) if at.node_load != ABSENT else 0):
+        seen[at.node_load + node] = 0.0
+    for link in range(len(graph.src)):
         occupancy = state.backlog[episode, link] / arrays.queue.buffer_packets
-        if rules.paper_observation:
-            node = links + arrays.graph.src[link]
-            observation[link] = arrays.flow.served[link] / arrays.graph.capacity[link]
-            observation[node] = max(observation[node], occupancy)
+        if at.node_load != ABSENT:
+            seen[at.link_load + link] = arrays.work.flow.served[link] / graph.capacity[link]
+            seen[at.node_load + graph.src[link]] = max(seen[at.node_load + graph.src[link]], occupancy)
         else:
-            level = state.weight[episode, link] / rules.weight_step[link]
-            observation[link] = min(utilization, MAX_OBSERVED_UTILIZATION)
-            observation[links + link] = occupancy
-            observation[2 * links + link] = 2.0 * math.log(level) / rules.log_levels - 1.0
+            seen[at.utilization + link] = min(state.utilization[episode, link], MAX_SEEN_UTILIZATION)
+            seen[at.occupancy + link] = occupancy
+        if at.up != ABSENT:
+            seen[at.up + link] = arrays.failed.up[episode, link]
+    for place in range(len(demand) if at.matrix != ABSENT else 0):
+        seen[at.matrix + place] = min(demand[place] / arrays.rules.rate_unit[state.network[episode]], MAX_SEEN_RATE)
+    for pair in range(len(arrays.pairs.source)):
+        state.sampled[episode, pair] = demand[dpro.place_of(graph, arrays.pairs, pair)]

@@ -1,9 +1,13 @@
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import routing_envs
+from routing_envs.envs.link_weight.observation import live_network
+from routing_envs.network.traffic import base_matrix
 from tests.networks import mm1k, network, plain_ecmp_loads, random_network
 
 
@@ -82,3 +86,90 @@ def test_action_for_is_the_exact_inverse_for_every_ospf_weight():
 def test_action_for_refuses_a_weight_out_of_reach(action, weight):
     with pytest.raises(ValueError, match="weight of a→b must be an integer from 1 to"):
         triangle(1, action=action).action_for([weight, 1, 1, 1, 1, 1])
+
+
+def test_churn_costs_the_share_of_traffic_that_changes_path():
+    env = triangle(1e9, churn_cost=0.2)
+    steps = [env.step(env.action_for([weight, 3, 3, 3, 3, 3]))[4] for weight in (4, 6, 6, 7, 3)]
+    assert [info["rerouted"] for info in steps] == [0, 0.5, 0, 0.5, 1]
+    assert [info["objective"] for info in steps] == pytest.approx([-1, -0.6, -0.5, -1.1, -1.2])
+    assert triangle(1e9, churn_cost=0.2, reward="paper").step(env.action_for([6, 3, 3, 3, 3, 3]))[1] == -0.5
+
+
+def test_properties_traffic_routes_around_failures_and_is_lost_where_it_cannot():
+    topology = random_network(3)
+    matrix, lost = 1e6 * topology.reachable, []
+    env = steady(topology, matrix, observation="graph", time_between_failures=100, time_to_repair=2000, churn_cost=1)
+    for seed in range(20):
+        env.reset(seed=seed)
+        observation, *_, info = env.step(np.zeros(topology.num_links))
+        live, up, _ = live_network(observation)
+        loads = np.zeros(topology.num_links)
+        loads[up] = plain_ecmp_loads(live, matrix * live.reachable, topology.weight[up])
+        assert observation["edge_features"][:, 0] == pytest.approx(loads / topology.capacity)
+        assert info["loss"] == pytest.approx(1 - live.reachable.sum() / 56)
+        assert info["rerouted"] == 0, "what a failure reroutes is not the agent's doing"
+        lost.append(info["loss"] > 1e-9)
+    assert any(lost) and not all(lost)
+
+
+def test_failures_have_their_rate_take_both_directions_and_ignore_the_actions():
+    env = routing_envs.make("link-weight", time_between_failures=1800, time_to_repair=900, episode_steps=8000)
+
+    def ups():
+        env.reset(seed=0)
+        return np.array([env.step(env.action_space.sample())[0][-72:] for _ in range(8000)])
+
+    up = ups()
+    assert (up == ups()).all() and (up[:, ::2] == up[:, 1::2]).all()
+    assert (1 - up[:, ::2]).sum(axis=1).mean() == pytest.approx(900 / 1800, rel=0.1)
+    assert up[1:][up[:-1] == 0].mean() == pytest.approx(1 - np.exp(-300 / 900), rel=0.1)
+
+
+def test_an_observation_is_as_old_as_the_last_sample():
+    prompt, late = (routing_envs.make("link-weight", sample_period=period) for period in (None, 900))
+    prompt, late = ([env.reset(seed=0)[0], *(env.step(np.zeros(72))[0] for _ in range(7))] for env in (prompt, late))
+    assert all((late[step] == prompt[step // 3 * 3]).all() for step in range(8))
+
+
+def test_properties_a_padded_episode_is_the_episode_of_its_own_network():
+    small, large = random_network(1, nodes=6), random_network(2, nodes=9)
+    padded = routing_envs.make("link-weight", topology={"train": [small], "test": [large]}, observation="graph")
+    alone = routing_envs.make("link-weight", topology=small, observation="graph")
+    padded.reset(seed=0), alone.reset(seed=0)
+    action = np.random.default_rng(0).uniform(-1, 1, 36)
+    (seen, *_, info), (expected, *_, expected_info) = padded.step(action), alone.step(action[:24])
+    assert info == pytest.approx(expected_info)
+    assert (seen["edge_mask"].tolist(), seen["node_mask"].tolist()) == ([1] * 24 + [0] * 12, [1] * 6 + [0] * 3)
+    assert seen["edge_features"] == pytest.approx(np.pad(expected["edge_features"], ((0, 12), (0, 0))))
+    assert seen["matrix"] == pytest.approx(np.pad(expected["matrix"], (0, 3)))
+
+
+def test_unseen_networks_are_real_mid_sized_and_of_other_operators():
+    drawn = {}
+    for split in ("train", "validation", "test"):
+        env = routing_envs.make("link-weight/unseen", split=split)
+        drawn[split] = {(env.reset(seed=seed), env.topology)[1] for seed in range(400)}
+    assert [len(topologies) for topologies in drawn.values()] == [41, 5, 10]
+    topologies = set().union(*drawn.values())
+    assert len({re.sub(r"(?<=/Gts).*|(?<=/Bt).*|[A-Z]?[a-z]{0,2}\d+$", "", each.name) for each in topologies}) == 56
+    for topology in topologies:
+        matrix = base_matrix(topology)
+        ospf = (routing_envs.ecmp_loads(topology, matrix) / topology.capacity).max()
+        assert 15 <= topology.num_nodes <= 50 and routing_envs.min_max_utilization(topology, matrix) < 0.805 * ospf
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"topology": ["abilene", "geant"], "split": "validation"}, "none for split='validation'"),
+        ({"topology": []}, "empty"),
+        ({"topology": {"eval": ["geant"]}}, "'validation'"),
+        ({"topology": "zoo", "traffic": np.ones((2, 2))}, "'generated'"),
+        ({"topology": "zoo", "routing": "dpro"}, "not a set"),
+        ({"paths_per_pair": 3}, "routing='dpro'"),
+    ],
+)
+def test_options_that_do_not_go_together_are_refused(options, message):
+    with pytest.raises(ValueError, match=message):
+        routing_envs.make("link-weight", **options)

@@ -46,3 +46,12 @@ def test_static_baselines_set_their_weights(name, given, weights):
 def test_a_baseline_says_which_forms_it_needs():
     with pytest.raises(ValueError, match="action='absolute', observation='graph'"):
         routing_envs.make_policy("local-search", routing_envs.make("link-weight"))
+
+
+def test_local_search_reroutes_less_when_churn_costs_more():
+    options = {"topology": random_network(0), "episode_steps": 12}
+    free, dear = (
+        routing_envs.evaluate("link-weight", "local-search", 2, churn_cost=cost, **options) for cost in (0, 3)
+    )
+    assert dear.metrics["rerouted"] < free.metrics["rerouted"] / 2
+    assert dear.score > 0

@@ -1,0 +1,76 @@
+"""The forms of the link-weight observation: their layout, their spaces, and the graph form there and back."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from routing_envs.envs.link_weight.kernel import MAX_SEEN_RATE, MAX_SEEN_UTILIZATION, Layout
+from routing_envs.envs.link_weight.options import LinkWeightOptions
+from routing_envs.network.topology import Topology
+
+EDGE_FEATURES = ("utilization", "occupancy", "weight", "capacity", "up", "turn")
+_LOW = {"weight": -1.0}
+_HIGH = {"utilization": MAX_SEEN_UTILIZATION, "turn_demand": MAX_SEEN_UTILIZATION, "matrix": MAX_SEEN_RATE}
+
+
+def flat_layout(options: LinkWeightOptions, nodes: int, links: int) -> tuple[Layout, spaces.Box]:
+    """What the kernel writes. The graph form is unpacked from it."""
+    sizes = dict.fromkeys(["utilization", "occupancy", "weight"], links)
+    if options.observation == "paper":
+        sizes = {"link_load": links, "node_load": nodes}
+    elif options.observation == "graph":
+        sizes |= {"up": links, "turn": links, "matrix": nodes * nodes}
+    else:
+        sizes |= {"up": links} if options.time_between_failures or options.is_set else {}
+        sizes |= {"turn": links, "turn_demand": 1} if options.routing == "dpro" else {}
+    starts = np.cumsum([0, *sizes.values()]).tolist()
+    return Layout(**dict(zip(sizes, starts, strict=False))), _box(list(sizes), list(sizes.values()))
+
+
+def _box(parts: Sequence[str], repeats: Any, shape: tuple[int, ...] = ()) -> spaces.Box:
+    low = np.repeat([_LOW.get(part, 0.0) for part in parts], repeats).astype(np.float32)
+    high = np.repeat([_HIGH.get(part, 1.0) for part in parts], repeats).astype(np.float32)
+    return spaces.Box(np.tile(low, (*shape, 1)), np.tile(high, (*shape, 1)))
+
+
+def graph_space(nodes: int, links: int) -> spaces.Dict:
+    return spaces.Dict(
+        edge_features=_box(EDGE_FEATURES, 1, (links,)),
+        edge_index=spaces.Box(0, nodes - 1, (2, links), np.int64),
+        edge_mask=spaces.Box(0, 1, (links,), np.int8),
+        matrix=spaces.Box(0.0, MAX_SEEN_RATE, (nodes, nodes), np.float32),
+        node_features=spaces.Box(0.0, MAX_SEEN_RATE, (nodes, 2), np.float32),
+        node_mask=spaces.Box(0, 1, (nodes,), np.int8),
+    )
+
+
+def as_graph_form(arrays: Any, episodes: int | slice, nodes: int, links: int) -> dict[str, np.ndarray]:
+    flat, network, at = arrays.ports.observation[episodes], arrays.state.network[episodes], arrays.rules.layout
+    graphs, batch = arrays.graphs, flat.shape[:-1]
+    capacity = graphs.padded.capacity[network] / arrays.rules.rate_unit[network][..., None]
+    columns = [
+        capacity if name == "capacity" else flat[..., getattr(at, name) :][..., :links] for name in EDGE_FEATURES
+    ]
+    matrix = np.zeros((*batch, nodes, nodes), np.float32)
+    for episode in np.ndindex(batch):
+        size = graphs.nodes[network[episode]]
+        matrix[episode][:size, :size] = flat[episode][at.matrix :][: size * size].reshape(size, size).T
+    return {
+        "edge_features": np.stack(columns, axis=-1, dtype=np.float32),
+        "edge_index": np.stack([graphs.padded.src[network], graphs.padded.dst[network]], axis=-2, dtype=np.int64),
+        "edge_mask": (np.arange(links) < graphs.links[network][..., None]).astype(np.int8),
+        "matrix": matrix,
+        "node_features": np.minimum(np.stack([matrix.sum(axis=-1), matrix.sum(axis=-2)], axis=-1), MAX_SEEN_RATE),
+        "node_mask": (np.arange(nodes) < graphs.nodes[network][..., None]).astype(np.int8),
+    }
+
+
+def live_network(observation: dict[str, np.ndarray]) -> tuple[Topology | None, np.ndarray, np.ndarray]:
+    """From a graph observation: the links that are up as a topology (if any are), their mask, and the matrix."""
+    features = dict(zip(EDGE_FEATURES, observation["edge_features"].T, strict=True))
+    up, nodes = features["up"] > 0, int(observation["node_mask"].sum())
+    src, dst, ones = *observation["edge_index"][:, up], np.ones(up.sum())
+    topology = Topology(tuple(range(nodes)), src, dst, features["capacity"][up], ones, ones) if up.any() else None
+    return topology, up, observation["matrix"][:nodes, :nodes]
