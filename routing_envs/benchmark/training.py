@@ -4,6 +4,7 @@ It needs the `baselines` extra.
 """
 
 import dataclasses
+import functools
 import json
 import os
 import re
@@ -19,9 +20,10 @@ from rich.progress import track
 from torch.utils.tensorboard import SummaryWriter
 
 from routing_envs.benchmark.evaluation import Result, evaluate
-from routing_envs.envs.registry import Factory, find_task
+from routing_envs.envs.registry import Factory, find_task, needs
 
 FORMAT_VERSION = "1"
+PAPER = {"observation": "paper", "reward": "paper"}
 WEIGHTS = "weights.safetensors"
 
 
@@ -91,6 +93,16 @@ class Run:
         )
         print(result)
         return result
+
+
+def with_options(factory: Any, options: dict[str, str]) -> Factory:
+    """A factory that asks for these forms of observation and reward, under the first one's name."""
+
+    @functools.wraps(factory)
+    def choosy(env: Any) -> Any:
+        return factory(env)
+
+    return needs(**options)(choosy)
 
 
 def load_weights(agent: str, env: Any, paper: bool = False) -> tuple[dict[str, torch.Tensor], dict[str, Any]]:

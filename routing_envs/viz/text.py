@@ -15,6 +15,8 @@ def as_text(view: View) -> str:
     for name, utilization in zip(names, view.utilization[busiest], strict=True):
         bar = "█" * round(min(utilization, 1) * _BAR_WIDTH)
         lines.append(f"{name:<{max(map(len, names))}} {bar:·<{_BAR_WIDTH}} {utilization:4.0%}")
+    if view.up is not None and not view.up.all():
+        lines.append(printable(f"down: {', '.join(map(view.topology.link_name, np.flatnonzero(~view.up).tolist()))}"))
     return "\n".join(lines) + "\n"
 
 

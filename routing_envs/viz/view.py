@@ -12,3 +12,4 @@ class View(NamedTuple):
     utilization: np.ndarray  # (links,) offered load over capacity
     info: dict[str, float]  # the objective and the metrics
     choice: str  # the agent's current choice, in words
+    up: np.ndarray | None = None  # (links,) where links can fail

@@ -32,12 +32,13 @@ class Pairs(NamedTuple):
     initial: Held  # for one episode
 
 
-def candidate_paths(topology: Topology, pairs: Pairs) -> Paths:
+def candidate_paths(topology: Topology, pairs: Pairs, count: int = CANDIDATES) -> Paths:
     """Each pair's shortest paths under OSPF's weights. An episode starts on the first few: the shortest, and then those
     that share the fewest links, since two that overlap would relieve nothing."""
     ends, slots = np.column_stack([pairs.source, pairs.destination]), pairs.initial.hops.shape[2]
-    shortest = k_shortest_paths(topology, inverse_capacity_weights(topology.capacity), ends, CANDIDATES)
-    return paths_from_lists([disjoint_first(shortest.of(pair), slots) for pair in range(len(ends))])
+    shortest = k_shortest_paths(topology, inverse_capacity_weights(topology.capacity), ends, count)
+    lists = map(shortest.of, range(len(ends)))
+    return paths_from_lists([disjoint_first(paths[:CANDIDATES], slots) + paths[CANDIDATES:] for paths in lists])
 
 
 def build_pairs(topology: Topology, has_traffic: np.ndarray, paths_per_pair: int) -> Pairs:

@@ -2,7 +2,7 @@
 it. The LP has no queues, so its `loss` is the traffic with no path, plus the even cut that would make the rest fit.
 
 Under DPRO, one path a step cannot come near the LP, so the oracle is a search. It knows all the episode's matrices,
-plans every turn among each pair's 24 shortest paths by simulated annealing, and plays the plan through `step`. It does
+plans every turn among each pair's 64 shortest paths by simulated annealing, and plays the plan through `step`. It does
 not plan for failures.
 """
 

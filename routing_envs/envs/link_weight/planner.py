@@ -11,6 +11,7 @@ from routing_envs.sim.jit import entry, kernel
 from routing_envs.sim.k_paths import Paths, path_links
 from routing_envs.sim.random import below, draw, uniform
 
+CANDIDATES = 64
 KEEP = -1
 
 
@@ -28,7 +29,7 @@ class Planner:
 
     def __init__(self, env: Any) -> None:
         self._env, self.pairs = env, env.simulation.arrays.pairs
-        self._paths = dpro.candidate_paths(env.topology, self.pairs)
+        self._paths = dpro.candidate_paths(env.topology, self.pairs, CANDIDATES)
         self.reset()
 
     def reset(self) -> None:
@@ -50,7 +51,7 @@ class Planner:
         self.step += 1
         held, routes, nodes = self._held[pair], self._paths.of(pair), self._env.topology.num_nodes
         weights = np.full(self._env.topology.num_links, nodes)
-        if path == KEEP or path in held:
+        if path == KEEP:
             path = held.max()
         else:
             weights[routes[held[slot]] if held[slot] != KEEP else []] = LEVELS["absolute"]
@@ -79,7 +80,7 @@ def _anneal(problem: _Problem, moves: int, temperature: float, key: np.uint64) -
         step = below(move_key, 0, steps if uniform(move_key, 1) < 0.5 else min(steps, 2 * pairs))
         pair = (problem.first_turn + step) % pairs
         trial[step, 0] = below(move_key, 2, len(slots))
-        trial[step, 1] = int(uniform(move_key, 3) ** 1.5 * (problem.paths.available[pair] + 1)) - 1
+        trial[step, 1] = int(uniform(move_key, 3) ** 2 * (problem.paths.available[pair] + 1)) - 1
         for later in range(step + pairs, steps if uniform(move_key, 4) < 0.5 else 0, pairs):
             trial[later, 1] = KEEP if trial[later, 0] == trial[step, 0] else trial[later, 1]
         more_churn = _swap(problem, now, trial, pair, utilization, slots)
@@ -109,7 +110,10 @@ def _swap(
 def _add_pair(
     problem: _Problem, decisions: np.ndarray, pair: int, sign: float, utilization: np.ndarray, slots: np.ndarray
 ) -> float:
-    """Add a pair's traffic under these decisions. Returns the shares of all traffic that they reroute, summed."""
+    """Add a pair's traffic under these decisions, and turn those that no weights can carry out into KEEP.
+
+    Returns the shares of all traffic that they reroute, summed.
+    """
     (pairs, steps), moved = problem.demand.shape, 0.0
     for slot in range(len(slots)):
         slots[slot] = problem.held[pair, slot]
@@ -119,6 +123,9 @@ def _add_pair(
         for path in slots:
             in_use += path != KEEP
             is_new = is_new and path != decisions[turn, 1]
+        is_new = is_new and _can_drop(problem.paths, pair, slots, decisions[turn, 0], decisions[turn, 1])
+        if not is_new and turn < steps:
+            decisions[turn, 1] = KEEP
         if is_new or turn >= steps:
             for path in slots:
                 for link in path_links(problem.paths, pair, max(path, 0)):
@@ -133,6 +140,19 @@ def _add_pair(
             moved += problem.demand[pair, turn] / (in_use * total) if problem.churn_cost else 0.0
         turn += pairs
     return moved
+
+
+@kernel
+def _can_drop(paths: Paths, pair: int, slots: np.ndarray, slot: int, new: int) -> bool:
+    """Weights can single out a path as the worse one if it has a link that neither the new nor the kept ones have."""
+    for link in path_links(paths, pair, max(slots[slot], 0)):
+        shared = False
+        for other in range(len(slots)):
+            for other_link in path_links(paths, pair, new if other == slot else max(slots[other], 0)):
+                shared |= link == other_link
+        if not shared:
+            return True
+    return False
 
 
 @kernel

@@ -19,7 +19,7 @@ STATIC = ("ospf", "ecmp", "configured")
 
 # Chosen on the validation split.
 TRAINING_MATRICES = 64
-STATIC_SCHEDULE = Schedule(moves=15_000, temperature=0.008, squarings=5, attempts=6)
+STATIC_SCHEDULE = Schedule(moves=15_000, temperature=0.004, squarings=5, attempts=6)
 STEP_SCHEDULE = Schedule(moves=600, temperature=0.0, squarings=4)
 FIRST_STEP_SCHEDULE = Schedule(moves=5000, temperature=0.008, squarings=4)
 PLAN = (4000, 0.001, 2)  # moves, temperature and attempts
@@ -73,18 +73,24 @@ def _search(topology: Topology, matrices: np.ndarray, weights: np.ndarray, sched
     return search_weights(as_graph(topology), matrices, weights, most, schedule, seed)
 
 
-def _fit_weights(env: LinkWeightEnv) -> np.ndarray:
+def fit_weights(env: LinkWeightEnv) -> np.ndarray:
+    """The best weights that the search finds for this split's traffic, among those that the action can set."""
     observer, topology = env.twin(observation="graph"), env.topology
     # Past 22 nodes, fewer matrices keep the time in bounds.
     count = int(np.clip(TRAINING_MATRICES * 22 / topology.num_nodes, 4, TRAINING_MATRICES))
     matrices = np.array([observer.reset(seed=seed)[0]["matrix"] for seed in range(count)])
-    return _search(topology, matrices * topology.capacity.max(), _ospf_weights(topology), STATIC_SCHEDULE, 0)
+    matrices, step = matrices * topology.capacity.max(), inverse_capacity_weights(topology.capacity)
+    # OSPF's weights lie in a deep local optimum. Starts nearer to hop count, with fast links made dearer, leave it.
+    starts = np.array([OSPF_MULTIPLIER * step, *(step * np.ceil(least / step) for least in (4, 8))])
+    if env.options.action == "absolute":
+        return _search(topology, matrices, starts, STATIC_SCHEDULE, 0)
+    return search_weights(as_graph(topology), matrices, starts, LEVELS["multiplier"], STATIC_SCHEDULE, 0, step)
 
 
 @needs(action="absolute")
 def static_search(env: LinkWeightEnv) -> Policy:
     """Fortz and Thorup's local search, once, for a sample of the training traffic."""
-    return _constant(env.action_for(_fit_weights(env)))
+    return _constant(env.action_for(fit_weights(env)))
 
 
 @needs(action="absolute", observation="graph")
@@ -95,7 +101,7 @@ class LocalSearch:
     every_step = True
 
     def __init__(self, env: LinkWeightEnv) -> None:
-        self._env, self._fitted = env, None if env.options.is_set else _fit_weights(env)
+        self._env, self._fitted = env, None if env.options.is_set else fit_weights(env)
         self.reset()
 
     def reset(self) -> None:

@@ -21,7 +21,12 @@ class Schedule(NamedTuple):
     moves: int
     temperature: float  # the relative rise in cost that the first moves accept, on average
     squarings: int  # the cost is the mean over matrices of the p-norm of utilization, with p = 2 ^ squarings
-    attempts: int = 1  # each from the given weights; the best is kept
+    attempts: int = 1  # the best is kept
+
+
+class _Grid(NamedTuple):
+    step: np.ndarray  # (L,)
+    levels: float
 
 
 class _Routing(NamedTuple):
@@ -34,18 +39,31 @@ class _Routing(NamedTuple):
 
 
 def search_weights(
-    graph: Graph, matrices: np.ndarray, weights: np.ndarray, max_weight: float, schedule: Schedule, seed: int
+    graph: Graph,
+    matrices: np.ndarray,
+    weights: np.ndarray,
+    levels: float,
+    schedule: Schedule,
+    seed: int,
+    step: np.ndarray | None = None,
 ) -> np.ndarray:
-    """Integer weights up to `max_weight` that do no worse than `weights` on `matrices`, of shape (S, nodes, nodes)."""
-    samples, nodes, links = len(matrices), node_count(graph), len(weights)
+    """Weights that do no worse than `weights` on `matrices`, of shape (S, nodes, nodes).
+
+    Each is an integer from 1 to `levels`, times the link's `step` if that is given. Given several rows of `weights`,
+    the attempts start from each in turn.
+    """
+    starts = np.array(weights, dtype=np.float64, ndmin=2)
+    samples, nodes, links = len(matrices), node_count(graph), len(graph.src)
     demand = np.array(matrices.T, dtype=np.float64, order="C")  # (destination, source, sample)
     work = empty_tree(nodes, links), empty_routes(links), np.zeros((nodes, samples))
 
+    grid = _Grid(np.ones(links) if step is None else np.array(step, dtype=np.float64), float(levels))
+
     def attempt(number: int) -> tuple[float, np.ndarray]:
-        best, shapes = np.array(weights, dtype=np.float64), [(nodes, nodes), (nodes, links, samples), (links, samples)]
+        best, shapes = starts[number % len(starts)].copy(), [(nodes, nodes), (nodes, links, samples), (links, samples)]
         now, trial = (_Routing(best.copy(), *map(np.zeros, shapes)) for _ in range(2))
         key = np.uint64(seed * schedule.attempts + number)
-        return _search(graph, demand, now, trial, work, float(max_weight), schedule, key, best), best
+        return _search(graph, demand, now, trial, work, grid, schedule, key, best), best
 
     return min(map(attempt, range(schedule.attempts)), key=lambda found: found[0])[1]
 
@@ -57,7 +75,7 @@ def _search(
     now: _Routing,
     trial: _Routing,
     work: tuple[Tree, Routes, np.ndarray],
-    max_weight: float,
+    grid: _Grid,
     schedule: Schedule,
     key: np.uint64,
     best: np.ndarray,
@@ -68,7 +86,7 @@ def _search(
         move_key = draw(key, move)
         if move:  # the first pass only routes the weights that were given
             _copy(now.weight, trial.weight)
-            _propose(graph, now, trial.weight, max_weight, move_key)
+            _propose(graph, now, trial.weight, grid, move_key)
             if not _mark_touched(graph, now, trial.weight, touched):
                 continue
         _reroute(graph, demand, now, trial, touched, work)
@@ -84,7 +102,7 @@ def _search(
 
 
 @kernel
-def _propose(graph: Graph, now: _Routing, weight: np.ndarray, max_weight: float, key: np.uint64) -> None:
+def _propose(graph: Graph, now: _Routing, weight: np.ndarray, grid: _Grid, key: np.uint64) -> None:
     """Half of the moves work on a busy link, and the rest anywhere."""
     link, destination = below(key, 1, len(weight)), below(key, 2, node_count(graph))
     if uniform(key, 3) < 0.5:
@@ -93,18 +111,23 @@ def _propose(graph: Graph, now: _Routing, weight: np.ndarray, max_weight: float,
         destination = _pick(now.part[:, link, sample], 0, uniform(key, 6))
     if uniform(key, 7) < 0.5:
         change = weight[link] * (math.exp(2.0 * uniform(key, 8) - 0.8) - 1.0)
-        weight[link] = min(max(weight[link] + math.copysign(np.ceil(abs(change)), change), 1.0), max_weight)
+        weight[link] = _snap(grid, link, weight[link] + math.copysign(abs(change) + grid.step[link] / 2, change))
         return
     # Give the link's tail one more next hop toward the destination, as far from it as those that it has.
     node, distance = graph.src[link], now.distance[destination]
     first, last = int(graph.first_out[node]), int(graph.first_out[node + 1])
     added = graph.outgoing[first + below(key, 9, last - first)]
-    target = max(distance[node], distance[graph.dst[added]] + 1.0)
+    target = max(distance[node], distance[graph.dst[added]] + grid.step[added])
     if target < np.inf:
         for position in range(first, last):
             out = graph.outgoing[position]
             if out == added or distance[graph.dst[out]] + weight[out] < target:
-                weight[out] = min(target - distance[graph.dst[out]], max_weight)
+                weight[out] = _snap(grid, out, target - distance[graph.dst[out]])
+
+
+@kernel
+def _snap(grid: _Grid, link: int, weight: float) -> float:
+    return grid.step[link] * min(max(np.floor(weight / grid.step[link] + 0.5), 1.0), grid.levels)
 
 
 @kernel

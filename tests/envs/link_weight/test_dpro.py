@@ -8,6 +8,7 @@ import pytest
 import routing_envs
 from routing_envs.envs.link_weight import oracle
 from routing_envs.envs.link_weight.dpro import FLOW_BYTES, FLOW_SHARES
+from routing_envs.envs.link_weight.planner import Planner
 from tests.networks import network
 
 THREE_WAYS = network("st sa at sb bc ct", capacity=1e8, directed=True)
@@ -116,3 +117,15 @@ def test_linear_steps_its_weights_by_load():
     env = make({"st": 1e7})
     action = routing_envs.make_policy("linear", env)(np.array([0, 0.33, 0.34, 0.67, 0.84, 2]))
     assert (action == env.action_for([1, 1, 3, 10, 100, 100])).all()
+
+
+@pytest.mark.parametrize("seed", [6, 9])
+def test_a_plan_is_carried_out_as_it_was_made(seed):
+    env = routing_envs.make("link-weight/dpro", split="validation", action="absolute", observation="graph")
+    planner, held = Planner(env), env.simulation.arrays.state.held
+    planner.plan(np.tile(env.reset(seed=seed)[0]["matrix"] * 1e8, (60, 1, 1)), 5000, 0.01)
+    for turn in range(60):
+        env.step(planner.next_action())
+        slots = zip(held.links[0, turn % 15], held.hops[0, turn % 15], strict=True)
+        planned = [planner._paths.of(turn % 15)[path] for path in planner._held[turn % 15]]
+        assert sorted(links[:hops].tolist() for links, hops in slots) == sorted(planned)
