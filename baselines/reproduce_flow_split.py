@@ -11,7 +11,7 @@ from flow_split_lifecycle import Operation, Sandbox
 from reproduction import PAGES, publish
 
 import routing_envs
-from routing_envs.benchmark.training import Run
+from routing_envs.benchmark.training import PAPER, Run, with_options
 
 TASK = "flow-split/paper"
 # The paper's Table 3: maximum delay in ms, % of the time over the bound, and cost, for its agent and for OSPF.
@@ -40,9 +40,10 @@ def agent_args(args: Args) -> td3.Args:
 def figures(args: Args, policy: str, background: bool = True, **options: Any) -> tuple[float, float, float]:
     """Maximum delay in ms, % of the time over the bound, and cost. The policy "td3" is trained for these options."""
     options |= {} if background else {"background": {}}
-    factory = policy
+    factory: Any = policy
     if policy == "td3":
-        factory = td3.factory(td3.train(agent_args(args), Run("reproduction", agent_args(args)), **options).actor, True)
+        actor = td3.train(agent_args(args), Run("reproduction", agent_args(args)), **options).actor
+        factory = with_options(lambda env: actor.act, PAPER)
     metrics = routing_envs.evaluate(TASK, factory, args.days, **options).metrics
     return metrics["max_delay"] * 1e3, metrics["over_bound"] * 100, metrics["cost"]
 

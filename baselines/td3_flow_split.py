@@ -17,10 +17,9 @@ import tyro
 from torch import Tensor, nn
 
 import routing_envs
-from routing_envs.benchmark.training import Run, RunArgs, load_weights
+from routing_envs.benchmark.training import PAPER, Run, RunArgs, load_weights, with_options
 
 AGENT = "td3_flow_split"
-PAPER = {"observation": "paper", "reward": "paper"}
 
 
 @dataclass
@@ -180,14 +179,6 @@ def train(args: Args, run: Run, **options: Any) -> TD3:
     return agent
 
 
-def factory(actor: Actor, paper: bool) -> Any:
-    def td3(env: Any) -> Any:
-        return actor.act
-
-    td3.options = PAPER if paper else {}  # type: ignore[attr-defined]
-    return td3
-
-
 def make(env: Any) -> Any:
     """The last trained policy for this task, for `routing-envs evaluate --policy`."""
     weights, args = load_weights(AGENT, env, paper=env.options.observation == "paper")
@@ -196,17 +187,13 @@ def make(env: Any) -> Any:
     return actor.act
 
 
-def make_paper(env: Any) -> Any:
-    return make(env)
-
-
-make_paper.options = PAPER  # type: ignore[attr-defined]
+make_paper = with_options(make, PAPER)
 
 
 def main(args: Args) -> routing_envs.Result:
     run = Run(AGENT, args)
     actor = train(args, run, **run.options).actor
-    return run.finish(actor, factory(actor, args.paper))
+    return run.finish(actor, with_options(lambda env: actor.act, PAPER if args.paper else {}))
 
 
 if __name__ == "__main__":

@@ -63,7 +63,7 @@ class Run:
             raise ValueError(f"--options must be JSON, such as '{{\"load\": 0.5}}', not {args.options!r}") from None
         self.folder = _task_folder(args.runs, agent, self.task, args.paper) / f"seed-{args.seed}"
         self._writer: SummaryWriter | None = None
-        self._start = time.perf_counter()
+        self._start = time.process_time()
 
     def iterations(self, count: int) -> Iterator[int]:
         """`range(count)`, with a progress bar."""
@@ -85,8 +85,8 @@ class Run:
 
     def finish(self, module: torch.nn.Module, factory: Factory) -> Result:
         """Save the weights, then score the policy and print its score."""
-        seconds = time.perf_counter() - self._start
-        print(f"trained for {seconds:.0f} s; the weights are in {self.save(module)}")
+        seconds = time.process_time() - self._start
+        print(f"trained for {seconds:.0f} s of processor time; the weights are in {self.save(module)}")
         args = self.args
         result = evaluate(
             self.task, factory, args.eval_episodes, args.eval_split, progress=not args.quiet, **self.options
