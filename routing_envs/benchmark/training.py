@@ -17,6 +17,7 @@ import safetensors.torch
 import torch
 from rich.console import Console
 from rich.progress import track
+from threadpoolctl import threadpool_limits
 from torch.utils.tensorboard import SummaryWriter
 
 from routing_envs.benchmark.evaluation import Result, evaluate
@@ -54,7 +55,7 @@ class Run:
 
     def __init__(self, agent: str, args: RunArgs) -> None:
         torch.manual_seed(args.seed)
-        torch.set_num_threads(1)
+        use_one_thread()
         torch.set_flush_denormal(True)  # Adam's state decays into them, and they are many times slower
         self.args, self.task = args, find_task(args.task).name
         try:
@@ -87,6 +88,9 @@ class Run:
         """Save the weights, then score the policy and print its score."""
         seconds = time.process_time() - self._start
         print(f"trained for {seconds:.0f} s of processor time; the weights are in {self.save(module)}")
+        return self.score(factory)
+
+    def score(self, factory: Factory) -> Result:
         args = self.args
         result = evaluate(
             self.task, factory, args.eval_episodes, args.eval_split, progress=not args.quiet, **self.options
@@ -95,10 +99,16 @@ class Run:
         return result
 
 
+def use_one_thread() -> None:
+    """For torch, and for NumPy's BLAS, whose idle threads would spin on every other core."""
+    torch.set_num_threads(1)
+    threadpool_limits(1)
+
+
 def with_options(factory: Any, options: dict[str, str]) -> Factory:
     """A factory that asks for these forms of observation and reward, under the first one's name."""
 
-    @functools.wraps(factory)
+    @functools.wraps(factory, updated=())
     def choosy(env: Any) -> Any:
         return factory(env)
 
@@ -107,7 +117,7 @@ def with_options(factory: Any, options: dict[str, str]) -> Factory:
 
 def load_weights(agent: str, env: Any, paper: bool = False) -> tuple[dict[str, torch.Tensor], dict[str, Any]]:
     """The weights and flags in the file that ROUTING_ENVS_WEIGHTS names, or else of the last run on `env`'s task."""
-    torch.set_num_threads(1)
+    use_one_thread()
     if named := os.environ.get("ROUTING_ENVS_WEIGHTS"):
         path = Path(named)
     else:
