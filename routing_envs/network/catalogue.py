@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
@@ -61,14 +61,39 @@ def _dpro() -> Topology:
     demand = np.zeros((20, 20))
     demand[np.ix_(servers, clients)] = 80e6 / 6
     demand[others, np.roll(others, 1)] = 200 * 1500 * 8
-    links = [Link(f"s{a}", f"s{b}", 100e6, 1e-3) for ends in sorted(edges) for a, b in (ends, ends[::-1])]
-    return replace(build_topology("dpro", [f"s{node}" for node in range(20)], links), base_matrix=demand)
+    return replace(_uniform("dpro", 20, sorted(edges)), base_matrix=demand)
+
+
+def _ba48() -> Topology:
+    """48 nodes and 60 links of 100 Mbit/s by preferential attachment, as in Casas-Velasco, Caicedo and da Fonseca's
+    DRSIR, which does not list its graph. Each new node brings one link, and 13 of them bring two."""
+    random = np.random.RandomState(0)
+    with_two, ends = random.permutation(np.arange(2, 48))[:13], [0, 1]
+    for node in range(2, 48):
+        degrees = np.bincount(ends)
+        for other in random.choice(node, 1 + (node in with_two), replace=False, p=degrees / degrees.sum()).tolist():
+            ends += [node, other]
+    return _uniform("ba48", 48, zip(ends[::2], ends[1::2], strict=True))
+
+
+def _uniform(name: str, nodes: int, edges: Iterable[tuple[int, int]]) -> Topology:
+    """Switches joined by links of 100 Mbit/s and 1 ms."""
+    links = [Link(f"s{a}", f"s{b}", 100e6, 1e-3) for ends in edges for a, b in (ends, ends[::-1])]
+    return build_topology(name, [f"s{node}" for node in range(nodes)], links)
+
+
+def _scaled_geant() -> Topology:
+    geant = _catalogue_entry("geant")
+    return replace(geant, name="geant-scaled", capacity=geant.capacity / 100)
 
 
 CATALOGUE: dict[str, Callable[[], Topology]] = {
     "abilene": lambda: _from_topohub("sndlib/abilene", "abilene", link_capacity=_abilene_capacity),
+    "abilene-slow": lambda: _from_topohub("sndlib/abilene", "abilene-slow", capacity=10e6),
+    "ba48": _ba48,
     "dpro": _dpro,
     "geant": lambda: _from_topohub("sndlib/geant", "geant", link_capacity=_geant_capacity),
+    "geant-scaled": _scaled_geant,
     "germany50": lambda: _from_topohub("sndlib/germany50", "germany50", capacity=100e9),
     "two-routes": _two_routes,
 }
