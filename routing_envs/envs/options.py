@@ -1,7 +1,7 @@
 """The options that every family has."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from routing_envs.network.checks import check_choice, check_integer, check_number, nearest
@@ -48,7 +48,8 @@ class Options:
                 check_number(name, getattr(self, name))
         if self.unit is not None and isinstance(self.traffic, str) and self.traffic in TRAFFIC_NAMES:
             raise ValueError(f"unit describes a file or an array of traffic, but traffic is {self.traffic!r}")
-        check_integer("episode_steps", self.episode_steps)
+        if self.episode_steps is not None or type(self).episode_steps is not None:
+            check_integer("episode_steps", self.episode_steps)
         check_integer("buffer_packets", self.buffer_packets)
         check_number("size_scv", self.size_scv, zero=True)
 
@@ -57,10 +58,12 @@ class Options:
         """How many traffic matrices an episode's actions meet."""
         return self.episode_steps
 
-    def loaded_topology(self) -> Any:
+    def resolved(self) -> Self:
+        """With the topology loaded, so that a later change to the user's graph or file cannot reach a twin, and with
+        the defaults that depend on it."""
         from routing_envs.formats.loading import load_topology
 
-        return load_topology(self.topology)
+        return replace(self, topology=load_topology(self.topology))
 
     def queue_model(self, default_packet_bytes: float = 1500) -> "QueueModel":
         from routing_envs.sim.queues import queue_model

@@ -67,6 +67,7 @@ class Family:
 FAMILIES = (
     Family("flow-split", "FlowSplitQoS-v0", "FlowSplit"),
     Family("link-weight", "LinkWeightTE-v0", "LinkWeight"),
+    Family("path-select", "PathSelectSDN-v0", "PathSelect"),
 )
 
 

@@ -1,6 +1,5 @@
 """The Gymnasium shells. Seeding, truncation, autoreset, action checks and the building of dicts live here, once."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, Self
@@ -12,7 +11,7 @@ from gymnasium.vector import AutoresetMode
 from gymnasium.vector.utils import batch_space
 
 from routing_envs.envs.seeding import episode_key
-from routing_envs.envs.simulation import Simulation
+from routing_envs.envs.simulation import Simulation, first_outside
 from routing_envs.network.checks import as_numbers, check_choice, check_integer
 from routing_envs.network.topology import Topology
 from routing_envs.viz.text import as_text
@@ -37,11 +36,10 @@ class Shell:
         return self.simulation.topology
 
     def _build(self, episodes: int, options: dict[str, Any]) -> None:
-        checked = self.simulation_type.options_type.from_keywords(options)
-        # Loaded once, so that a later change to the user's graph or file cannot reach a twin.
-        self.options: Any = dataclasses.replace(checked, topology=checked.loaded_topology())
+        self.options: Any = self.simulation_type.options_type.from_keywords(options).resolved()
         self.simulation: Any = self.simulation_type(self.options, episodes)
         self.render_mode = self.options.render_mode
+        self._choices = int(getattr(self.simulation.action_space, "n", 0))
 
     def _accept(self, action: Any, shape: tuple[int, ...], ignored: np.ndarray | None = None) -> None:
         """Check an action and hand it to the kernel. A bad one leaves the episode as it was."""
@@ -50,12 +48,18 @@ class Shell:
         if action.shape != shape:
             raise ValueError(f"the action must have shape {shape}, not {action.shape}")
         port = self.simulation.ports.action
-        port[...] = action
+        flat = port.ravel()
+        flat[:] = action.ravel()
         if ignored is not None:
             port[ignored] = 0.0
-        flat = port.ravel()
+        if self._choices:
+            if (wrong := first_outside(flat, self._choices)) >= 0:
+                where = f" at index {list(map(int, np.unravel_index(wrong, shape)))}" if shape else ""
+                raise ValueError(
+                    f"the action must be an integer from 0 to {self._choices - 1}, not {flat[wrong]:g}{where}"
+                )
         # One dot product is the quickest test of all entries. It can also overflow, so a failure is looked at again.
-        if not math.isfinite(np.vdot(flat, flat)) and not np.isfinite(flat).all():
+        elif not math.isfinite(np.vdot(flat, flat)) and not np.isfinite(flat).all():
             place = np.argwhere(~np.isfinite(port.reshape(shape)))[0].tolist()
             raise ValueError(f"the action must be finite, but has {action[tuple(place)]} at index {place}")
 
@@ -85,19 +89,28 @@ class SingleEnv(Shell, gym.Env):
         simulation.ports.key[0] = episode_key(self.np_random, self.options.split)
         simulation.reset()
         self._steps_left = self.options.episode_steps
-        return simulation.observe(0), simulation.info(0)
+        return simulation.observe(0), self._info()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         if not self._steps_left:
             raise gym.error.ResetNeeded("no episode is running: call reset() first, and again after each truncation")
-        self._accept(action, self._action_shape)
         simulation = self.simulation
+        if isinstance(action, int | np.integer) and 0 <= action < self._choices:
+            simulation.ports.action[0, 0] = action
+        else:
+            self._accept(action, self._action_shape)
         simulation.step()
         self._steps_left -= 1
-        return simulation.observe(0), simulation.ports.reward.item(), False, not self._steps_left, simulation.info(0)
+        return simulation.observe(0), simulation.ports.reward.item(), False, not self._steps_left, self._info()
 
     def render(self) -> Any:
         return self._draw(0)
+
+    def _info(self) -> dict[str, Any]:
+        info = self.simulation.info(0)
+        if self._choices:
+            info["action_mask"] = self.simulation.ports.mask[0].copy()
+        return info
 
 
 class VectorEnv(Shell, gym.vector.VectorEnv):
@@ -197,6 +210,8 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
         infos = {}
         for key, values in zip(self.simulation.info_keys, self.simulation.ports.info.T.copy(), strict=True):
             infos[key], infos[f"_{key}"] = values, mask.copy()
+        if self._choices:
+            infos["action_mask"], infos["_action_mask"] = self.simulation.ports.mask.copy(), mask.copy()
         return infos
 
     def _final(self, mask: np.ndarray) -> dict[str, Any]:

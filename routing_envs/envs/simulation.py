@@ -8,6 +8,7 @@ import numpy as np
 
 from routing_envs.envs.options import Options
 from routing_envs.sim.demand import Demand
+from routing_envs.sim.jit import entry
 from routing_envs.viz.view import View
 
 
@@ -20,9 +21,10 @@ class Ports(NamedTuple):
     observation: np.ndarray  # (B, D) float32
     reward: np.ndarray  # (B,)
     info: np.ndarray  # (B, M) the objective, then the metrics
+    mask: np.ndarray  # (B, choices) int8, of a discrete action
 
 
-def empty_ports(episodes: int, actions: int, observations: int, infos: int) -> Ports:
+def empty_ports(episodes: int, actions: int, observations: int, infos: int, choices: tuple[int, ...] = (0,)) -> Ports:
     return Ports(
         np.ones(episodes, np.bool_),
         np.zeros(episodes, np.uint64),
@@ -30,14 +32,25 @@ def empty_ports(episodes: int, actions: int, observations: int, infos: int) -> P
         np.zeros((episodes, observations), np.float32),
         np.zeros(episodes),
         np.zeros((episodes, infos)),
+        np.ones((episodes, *choices), np.int8),
     )
+
+
+@entry
+def first_outside(actions: np.ndarray, choices: int) -> int:
+    """The position of the first action that is not an integer from 0 to choices - 1, or -1."""
+    for position, action in enumerate(actions):
+        if not (0 <= action < choices and action == np.floor(action)):
+            return position
+    return -1
 
 
 class Simulation(ABC):
     """A batch of episodes of one family. The single environment is a batch of one.
 
     A subclass sets the spaces, and passes `attach` a named tuple of all its arrays, which has `ports`. Its
-    `kernel_module` has `bind(arrays)`, `reset(bound)` and `step(bound)`.
+    `kernel_module` has `bind(arrays)`, `reset(bound)` and `step(bound)`. The first step after a reset takes no
+    action, and gives the first observation. That keeps the dynamics in one compiled function.
     """
 
     options_type: ClassVar[type[Options]]
@@ -70,6 +83,7 @@ class Simulation(ABC):
         if self.bound is None:
             self.bound = self.kernel_module.bind(self.arrays)
         self.kernel_module.reset(self.bound)
+        self.kernel_module.step(self.bound)
 
     def step(self) -> None:
         self.kernel_module.step(self.bound)
@@ -92,6 +106,6 @@ class Simulation(ABC):
 
 def _writable(value: Any) -> Any:
     """Arrays that come out of a pickle's out-of-band buffers, as Ray's do, are read-only."""
-    if isinstance(value, tuple):
+    if hasattr(value, "_fields"):
         return type(value)(*map(_writable, value))
     return np.require(value, requirements="W") if isinstance(value, np.ndarray) else value

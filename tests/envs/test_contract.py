@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode
 
 import routing_envs
 from routing_envs.envs.options import FORMS, SPLITS
-from routing_envs.envs.registry import FAMILIES, all_tasks
+from routing_envs.envs.registry import FAMILIES, all_tasks, find_baseline, find_task
 from tests.networks import random_network
 
 STEPS = 12
@@ -32,7 +32,13 @@ over_families = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: f
 
 
 def make(task, **options):
-    return routing_envs.make(task, **{"episode_steps": STEPS} | options)
+    return routing_envs.make(task, **short(task) | options)
+
+
+def short(task):
+    """Options for an episode of a few steps, in which traffic still moves on."""
+    decisions = {"decisions_per_interval": 3} if find_task(task).family.name == "path-select" else {}
+    return {"episode_steps": STEPS} | decisions
 
 
 def actions(space, count=STEPS, seed=0):
@@ -85,7 +91,7 @@ def test_properties_observations_lie_in_a_finite_space(task, form):
         env = make(task, **form, **({"load": load} if load else {}))
         for observation, *_, info in episode(env):
             assert observation in env.observation_space
-            assert all(np.isfinite(value) for value in info.values())
+            assert all(np.isfinite(value).all() for value in info.values())
     boxes = env.observation_space.values() if isinstance(observation, dict) else [env.observation_space]
     for box, values in zip(boxes, leaves(observation)[-len(boxes) :], strict=True):
         assert box.is_bounded() and values.dtype == box.dtype
@@ -119,7 +125,7 @@ def test_every_info_has_the_objective_and_the_same_numbers(task):
 
 @over_forms
 def test_no_array_or_dict_is_returned_twice(task, form):
-    for env in (make(task, **form), routing_envs.make_vec(task, 2, episode_steps=STEPS, **form)):
+    for env in (make(task, **form), routing_envs.make_vec(task, 2, **short(task), **form)):
         first = [env.reset(seed=0), env.step(env.action_space.sample())]
         kept = copy.deepcopy(first)
         later = env.step(env.action_space.sample())
@@ -168,13 +174,17 @@ def test_nothing_that_an_agent_gets_depends_on_the_future(family):
         other = trace.copy()
         other[row:] *= 3
         replayed = episode(make(family.name, topology=topology, traffic=other, split="test", **form))
-        assert same(played[:-1], replayed[:-1])
+        # A reward is of the traffic that the action meets. Those of the last interval's decisions may differ.
+        assert same(*([(step[0], step[-1]) for step in steps[:-1]] for steps in (played, replayed)))
+        assert same(played[:-3], replayed[:-3])
         assert not same(played[-1], replayed[-1])
 
 
 @over_tasks
 def test_an_episode_starts_in_the_references_routing(task):
     env = make(task)
+    env = env.twin(**getattr(find_baseline(task.family, env.options, task.reference), "options", {}))
+    env = env.twin(time_between_failures=None) if hasattr(env.options, "time_between_failures") else env
     policy = routing_envs.make_policy(task.reference, env)
     observation, _ = env.reset(seed=0)
     start = copy.deepcopy(env.simulation.routing(0))
@@ -189,11 +199,9 @@ def test_forms_of_observation_and_reward_leave_the_objective_alone(task):
     assert len({tuple(step[-1]["objective"] for step in episode(make(task, **form))) for form in forms}) == 1
 
 
-@over_tasks
+@pytest.mark.parametrize("task", [t.name for t in all_tasks() if t.family.name in ("flow-split", "link-weight")])
 def test_a_finite_action_out_of_range_is_clipped(task):
     env = make(task)
-    if not isinstance(env.action_space, gym.spaces.Box):
-        pytest.skip("the action is discrete")
     signs = np.sign(actions(env.action_space)[0]).astype(float)
     results = [(env.reset(seed=0), env.step(action)) for action in (signs, 7 * signs, 1e300 * signs, signs.tolist())]
     assert all(same(result, results[0]) for result in results)
@@ -208,7 +216,7 @@ def bad_actions(space):
 
 @over_tasks
 def test_a_bad_action_raises_and_leaves_the_episode_as_it_was(task):
-    for build in (lambda: make(task), lambda: routing_envs.make_vec(task, 2, episode_steps=STEPS)):
+    for build in (lambda: make(task), lambda: routing_envs.make_vec(task, 2, **short(task))):
         env, twin = build(), build()
         env.reset(seed=0), twin.reset(seed=0)
         for action in actions(env.action_space):
@@ -244,7 +252,7 @@ def test_a_wrong_option_is_named_with_what_is_allowed(family, option, value, all
 @over_tasks
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env)), through_buffers])
 def test_a_copy_in_mid_episode_goes_on_identically(task, duplicate):
-    options = dict(task.options, episode_steps=STEPS)
+    options = dict(task.options) | short(task)
     for env in (gym.make(task.family.env_id, **options), gym.make_vec(task.family.env_id, 3, **options)):
         assert same(duplicate(env).reset(seed=1), env.reset(seed=1))
         plan = actions(env.action_space)
@@ -261,7 +269,7 @@ def test_reset_tolerates_unknown_options(task):
 
 
 def both_vector_forms(task, mode, **options):
-    options["episode_steps"] = STEPS
+    options |= short(task)
     singles = [lambda: routing_envs.make(task, **options)] * 3
     native = routing_envs.make_vec(task, 3, autoreset_mode=mode, **options)
     return native, gym.vector.SyncVectorEnv(singles, autoreset_mode=mode)

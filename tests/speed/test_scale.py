@@ -24,3 +24,15 @@ def test_growth(measure_steps, report, key):
             f"{topology.num_nodes:>4} nodes {topology.num_links:>5} links {1e3 / rate:>8.3f} ms {peak / 1e6:>7.1f} MB "
             f"{per_unit:>6.2f} ns per N·L·log₂N {peak / size:>6.0f} bytes per N·L"
         )
+
+
+@pytest.mark.parametrize("nodes", [50, 200])
+def test_building_path_select(benchmark, report, nodes):
+    routing_envs.make("path-select")  # compiles
+
+    def build():
+        routing_envs.make("path-select", topology=routing_envs.load_topology(f"gabriel/{nodes}/0", capacity=1e8))
+
+    benchmark.pedantic(build, rounds=1)
+    if benchmark.stats:
+        report(f"{nodes:>4} nodes: PathSelectSDN-v0 builds in {benchmark.stats['median']:.1f} s")

@@ -89,32 +89,41 @@ def bind(arrays: Arrays) -> Bound:
 
 @entry
 def reset(bound: Bound) -> None:
-    """An episode starts with one interval under a static split, which is the agent's first observation."""
+    """The next `step` takes no action. It runs one interval under a static split, for the first observation."""
     arrays = bound.arrays
     for episode in range(len(arrays.ports.active)):
         if arrays.ports.active[episode]:
             _draw_episode(arrays, episode, arrays.ports.key[episode])
-            _run_interval(arrays, episode)
-            _forget_delays(arrays.state, episode)
-            _report(arrays, episode, True)
 
 
 @entry
 def step(bound: Bound) -> None:
     arrays = bound.arrays
-    state, network = arrays.state, arrays.network
     for episode in range(len(arrays.ports.active)):
         if arrays.ports.active[episode]:
-            share, routes = state.share[episode], network.paths.available[state.pair[episode]]
-            for route in range(routes):
-                share[route] = (min(max(arrays.ports.action[episode, route], -1.0), 1.0) + 1.0) / 2.0
-            normalize(share[:routes])
-            key, others = draw(state.key[episode], _BOUNDS), network.bounds.shape[1] - 1
-            if others and uniform(key, 2 * state.steps[episode] + 1) < arrays.rules.bound_change:
-                move = 1 + below(key, 2 * state.steps[episode] + 2, others)
-                state.bound[episode] = (state.bound[episode] + move) % (others + 1)
+            first = arrays.state.steps[episode] < 0
+            if first:
+                _forget_delays(arrays.state, episode)
+            else:
+                _take_action(arrays, episode)
             _run_interval(arrays, episode)
-            _report(arrays, episode, False)
+            if first:
+                _forget_delays(arrays.state, episode)
+            _report(arrays, episode, first)
+
+
+@kernel
+def _take_action(arrays: Arrays, episode: int) -> None:
+    """Set the split. Then the bound may move."""
+    state, network = arrays.state, arrays.network
+    share, routes = state.share[episode], network.paths.available[state.pair[episode]]
+    for route in range(routes):
+        share[route] = (min(max(arrays.ports.action[episode, route], -1.0), 1.0) + 1.0) / 2.0
+    normalize(share[:routes])
+    key, others = draw(state.key[episode], _BOUNDS), network.bounds.shape[1] - 1
+    if others and uniform(key, 2 * state.steps[episode] + 1) < arrays.rules.bound_change:
+        move = 1 + below(key, 2 * state.steps[episode] + 2, others)
+        state.bound[episode] = (state.bound[episode] + move) % (others + 1)
 
 
 @kernel
@@ -172,7 +181,7 @@ def _draw_episode(arrays: Arrays, episode: int, key: np.uint64) -> None:
         dearer = rules.start_cheapest and network.route_cost[pair, route] > cheapest * (1 + 1e-6)
         state.share[episode, route] = 0.0 if dearer or route >= routes else 1.0
     normalize(state.share[episode])
-    _forget_delays(state, episode)
+    state.steps[episode] = -1
 
 
 @kernel

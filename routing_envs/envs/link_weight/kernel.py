@@ -96,7 +96,7 @@ def bind(arrays: Arrays) -> Bound:
 
 @entry
 def reset(bound: Bound) -> None:
-    """An episode starts with one interval under OSPF, which is the agent's first observation."""
+    """The next `step` takes no action. It runs one interval under OSPF, for the agent's first observation."""
     arrays = bound.arrays
     ports, state = arrays.ports, arrays.state
     for episode in range(len(ports.active)):
@@ -111,7 +111,6 @@ def reset(bound: Bound) -> None:
                 state.backlog[episode, link] = state.utilization[episode, link] = 0.0
             for index in range(ports.observation.shape[1]):
                 ports.observation[episode, index] = 0.0
-    step(bound)
 
 
 @entry

@@ -1,7 +1,7 @@
 """The options of LinkWeightTE-v0, which its docstring describes."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 from routing_envs.envs.options import FailureOptions
 from routing_envs.formats.loading import load_topologies
@@ -43,5 +43,5 @@ class LinkWeightOptions(FailureOptions):
     def is_set(self) -> bool:
         return isinstance(self.topology, list | tuple | dict | TopologySet) or self.topology == "zoo"
 
-    def loaded_topology(self) -> Any:
-        return load_topologies(self.topology)
+    def resolved(self) -> Self:
+        return replace(self, topology=load_topologies(self.topology))

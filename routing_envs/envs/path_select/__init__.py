@@ -1,0 +1,1 @@
+"""A controller that picks each pair's path."""

@@ -1,0 +1,91 @@
+"""The strongest classical baseline of the path-select family."""
+
+import itertools
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from routing_envs.envs.path_select import kernel
+from routing_envs.envs.path_select.search import Prices, best_path, prices_of
+from routing_envs.envs.registry import needs
+from routing_envs.envs.rollout import play
+from routing_envs.sim import jit
+from routing_envs.sim.jit import Bound, entry
+from routing_envs.sim.k_paths import path_links
+
+TRAINING_DECISIONS = 25_000  # for each setting
+_HYSTERESIS = 0.002  # of the unit of delay
+
+
+class Setting(NamedTuple):
+    margin: float  # it plans for this many times the traffic
+    toll: float  # seconds that a move must gain
+    trust: float  # in a new measurement, against the old ones
+
+
+class _Books(NamedTuple):
+    prices: Prices
+    rate_unit: float
+    demand: np.ndarray  # (P,) bit/s, smoothed; NaN until the pair is offered
+    load: np.ndarray  # (L,) bit/s, smoothed
+    work: np.ndarray  # (2, L)
+
+
+@needs(observation="links")
+class Greedy:
+    """Moves a pair to the path where it adds the least delay and loss, by books of link loads that count its own moves.
+    It smooths the measurements, plans for more traffic than they show, and moves only for a gain that beats some
+    hysteresis and part of the cost of rerouting. All three are tuned on training episodes."""
+
+    def __init__(self, env: Any) -> None:
+        rules, links = env.simulation.arrays.rules, env.topology.num_links
+        demand = np.zeros(len(rules.static_length))
+        self._books = _Books(prices_of(env), rules.rate_unit, demand, np.zeros(links), np.zeros((2, links)))
+        self._bound, trial = _bind(self._books), env.twin(observation="links")
+        seeds = range(max(2, min(12, TRAINING_DECISIONS // env.options.episode_steps)))
+
+        def objective(setting: Setting) -> float:
+            self.setting = setting
+            return sum(play(trial, self, seed).objective for seed in seeds)
+
+        tolls = sorted({_HYSTERESIS * rules.delay_unit + share * rules.reroute_cost for share in (0.1, 0.3, 1.0)})
+        trusts = (1.0, 0.3) if rules.noise else (1.0,)
+        self.setting = max(map(Setting._make, itertools.product((1.0, 1.1, 1.25), tolls, trusts)), key=objective)
+
+    def reset(self) -> None:
+        self._books.demand[:] = self._books.load[:] = np.nan
+
+    def __call__(self, observation: np.ndarray) -> int:
+        return _move(self._bound, observation, *self.setting)
+
+
+@entry
+def _bind(books: _Books) -> Bound:
+    return Bound(books)
+
+
+@entry
+def _move(bound: Bound, seen: np.ndarray, margin: float, toll: float, trust: float) -> int:
+    books = bound.arrays
+    paths, capacity = books.prices.paths, books.prices.graph.capacity
+    pair, home, links = int(seen[kernel.SEEN_PAIR]), int(seen[kernel.SEEN_CHOICE]), len(capacity)
+    for link in range(0 if seen[kernel.SEEN_DECISION] else links):
+        booked = seen[kernel.HEAD + kernel.LINK_BOOKED * links + link] * capacity[link]
+        books.load[link] = _smooth(books.load[link], booked, trust)
+    rate = books.demand[pair] = _smooth(books.demand[pair], seen[kernel.SEEN_DEMAND] * books.rate_unit, trust)
+
+    planned, added = books.work[0], books.work[1]
+    for link in path_links(paths, pair, home):
+        books.load[link] -= rate
+    for link in range(links):
+        planned[link] = max(books.load[link], 0.0) * margin
+    mask = seen[kernel.HEAD + kernel.LINK_FEATURES * links :]
+    path = best_path(books.prices, planned, pair, rate * margin, home, toll, mask, added)
+    for link in path_links(paths, pair, path):
+        books.load[link] += rate
+    return path
+
+
+@jit.kernel
+def _smooth(old: float, new: float, trust: float) -> float:
+    return new if np.isnan(old) else old + trust * (new - old)

@@ -1,0 +1,221 @@
+"""Reset and step for a batch of path-select episodes: the controller's side. Equation numbers are the paper's."""
+
+import math
+
+import numpy as np
+
+from routing_envs.envs.path_select.arrays import FLAT, LINKS, Arrays, link_cost
+from routing_envs.envs.path_select.network import best_live, close_interval, is_live, open_interval, true_demand
+from routing_envs.sim.demand import start_demand
+from routing_envs.sim.failures import start_failures
+from routing_envs.sim.jit import Bound, entry, kernel
+from routing_envs.sim.k_paths import path_links
+from routing_envs.sim.random import SCENARIO_STREAM, draw
+
+# The flat observation: the pair's demand, then K entries for each of these.
+BANDWIDTH, DELAY, LOSS, HOPS, CURRENT, VALID, SPARE = range(7)
+PATH_FEATURES = 7
+# The links observation: these, then L entries for each of the next, then K for the mask.
+SEEN_PAIR, SEEN_CHOICE, SEEN_DEMAND, SEEN_DECISION = range(4)
+LINK_BOOKED, LINK_THROUGHPUT, LINK_DELAY, LINK_LOSS = range(4)
+HEAD, LINK_FEATURES = 4, 4
+MAX_SEEN, HOPS_UNIT = 20.0, 10.0
+
+
+@entry
+def bind(arrays: Arrays) -> Bound:
+    return Bound(arrays)
+
+
+@entry
+def reset(bound: Bound) -> None:
+    """The next `step` takes no action. It runs one interval under the static protocol, for the first observation."""
+    arrays = bound.arrays
+    state = arrays.state
+    for episode in range(len(arrays.ports.active)):
+        if arrays.ports.active[episode]:
+            key = arrays.ports.key[episode]
+            start_demand(arrays.demand, arrays.traffic, episode, key)
+            start_failures(arrays.failed, episode, key)
+            state.key[episode] = draw(key, SCENARIO_STREAM)
+            state.interval[episode] = state.decision[episode] = state.cursor[episode] = state.outages[episode] = 0
+            state.in_outage[episode], state.outage_seconds[episode] = False, 0.0
+            for link in range(len(arrays.graph.src)):
+                state.backlog[episode, link], state.undetected[episode, link] = 0.0, np.inf
+            for pair in range(len(arrays.candidates.source)):
+                state.choice[episode, pair], state.urgent[episode, pair] = best_live(arrays, episode, pair), False
+
+
+@entry
+def step(bound: Bound) -> None:
+    arrays = bound.arrays
+    state = arrays.state
+    for episode in range(len(arrays.ports.active)):
+        if arrays.ports.active[episode]:
+            if state.decision[episode] == 0:
+                open_interval(arrays, episode)
+            if state.interval[episode]:
+                _decide(arrays, episode, int(arrays.ports.action[episode, 0]))
+            if not state.interval[episode] or state.decision[episode] == arrays.rules.decisions:
+                close_interval(arrays, episode)
+                _plan_offers(arrays, episode)
+            _observe(arrays, episode)
+
+
+@kernel
+def _held_report(arrays: Arrays, episode: int) -> int:
+    """The oldest in the ring."""
+    return arrays.state.interval[episode] % arrays.measured.delay.shape[1]
+
+
+@kernel
+def _decide(arrays: Arrays, episode: int, path: int) -> None:
+    rules, state = arrays.rules, arrays.state
+    pair = state.order[episode, state.decision[episode]]
+    state.decision[episode] += 1
+    old, reward = state.choice[episode, pair], 0.0
+    path = path if arrays.ports.mask[episode, path] else old
+    if path != old:
+        rate, measured = (
+            true_demand(arrays, episode, pair),
+            arrays.measured.demand[episode, _held_report(arrays, episode), pair],
+        )
+        added = _shift(arrays, episode, pair, old, -rate, -measured) + _shift(
+            arrays, episode, pair, path, rate, measured
+        )
+        state.choice[episode, pair] = path
+        state.moved[episode] += rate
+        state.reroutes[episode] += 1
+        reward = -(added + rules.reroute_cost * rate) / max(state.total[episode], 1e-300)
+    if rules.paper_reward:
+        _measure_paths(arrays, episode, pair)
+        reward = -paper_cost(arrays.work.path_state, arrays.candidates.paths.available[pair], path, rules.betas)
+    arrays.ports.reward[episode] = reward
+
+
+@kernel
+def _shift(arrays: Arrays, episode: int, pair: int, path: int, rate: float, measured: float) -> float:
+    """Add traffic to a path. Returns what that adds to its links' costs."""
+    state, added = arrays.state, 0.0
+    for link in path_links(arrays.candidates.paths, pair, path):
+        state.booked[episode, link] += measured
+        state.load[episode, link] += rate
+        load, dt = state.load[episode, link], arrays.demand.interval
+        cost = link_cost(arrays.queue, arrays.graph, link, load, dt, arrays.rules.loss_penalty)
+        added += cost - state.link_cost[episode, link]
+        state.link_cost[episode, link] = cost
+    return added
+
+
+@kernel
+def paper_cost(path_state: np.ndarray, paths: int, path: int, betas: tuple[float, float, float]) -> float:
+    """Equation 5, with each metric scaled to [1, 2] over the pair's candidates."""
+    bandwidth, delay = _min_max(path_state[BANDWIDTH], paths, path), _min_max(path_state[DELAY], paths, path)
+    return betas[0] / bandwidth + betas[1] * delay + betas[2] * _min_max(path_state[LOSS], paths, path)
+
+
+@kernel
+def _min_max(values: np.ndarray, count: int, index: int) -> float:
+    least = most = values[0]
+    for value in values[:count]:
+        least, most = min(least, value), max(most, value)
+    return 1.0 + ((values[index] - least) / (most - least) if most - least > 1e-9 else 0.0)
+
+
+@kernel
+def _plan_offers(arrays: Arrays, episode: int) -> None:
+    """Pairs that a failure moved come first, then the next in the round. And the controller books its new demands."""
+    state, offered, pairs = arrays.state, arrays.work.offered, len(arrays.candidates.source)
+    state.decision[episode], count, report = 0, 0, _held_report(arrays, episode)
+    for link in range(len(arrays.graph.src)):
+        state.booked[episode, link] = arrays.measured.background[episode, report, link]
+    for pair in range(pairs):
+        for link in path_links(arrays.candidates.paths, pair, state.choice[episode, pair]):
+            state.booked[episode, link] += arrays.measured.demand[episode, report, pair]
+        offered[pair] = state.urgent[episode, pair] and count < arrays.rules.decisions
+        if offered[pair]:
+            state.order[episode, count], state.urgent[episode, pair] = pair, False
+            count += 1
+    # A round of all pairs starts from the heaviest each time.
+    pair = 0 if arrays.rules.decisions == pairs else state.cursor[episode]
+    while count < arrays.rules.decisions:
+        if not offered[pair]:
+            state.order[episode, count] = pair
+            count += 1
+        pair = (pair + 1) % pairs
+    state.cursor[episode] = pair
+
+
+@kernel
+def _measure_paths(arrays: Arrays, episode: int, pair: int) -> None:
+    """Into `path_state`: equations 2 to 4 for each candidate, and its room by the books without the pair itself."""
+    measured, report, path_state = arrays.measured, _held_report(arrays, episode), arrays.work.path_state
+    throughputs, delays = measured.throughput[episode, report], measured.delay[episode, report]
+    losses, booked, own = measured.loss[episode, report], arrays.state.booked[episode], arrays.work.own
+    paths, current = arrays.candidates.paths, arrays.state.choice[episode, pair]
+    for link in path_links(paths, pair, current):
+        own[link] = measured.demand[episode, report, pair]
+    for path in range(paths.available[pair]):
+        bandwidth, delay, survival, spare = np.inf, 0.0, 1.0, np.inf
+        for position in range(np.uint64(paths.first[pair, path]), np.uint64(paths.first[pair, path + 1])):
+            link = paths.links[position]
+            bandwidth = min(bandwidth, arrays.graph.capacity[link] - throughputs[link])
+            spare = min(spare, arrays.graph.capacity[link] - booked[link] + own[link])
+            delay += delays[link]
+            survival *= 1.0 - losses[link]
+        path_state[BANDWIDTH, path], path_state[DELAY, path], path_state[LOSS, path] = bandwidth, delay, 1.0 - survival
+        path_state[SPARE, path] = spare
+    for link in path_links(paths, pair, current):
+        own[link] = 0.0
+
+
+@kernel
+def _observe(arrays: Arrays, episode: int) -> None:
+    state, seen, mask = arrays.state, arrays.ports.observation[episode], arrays.ports.mask[episode]
+    pair = state.order[episode, state.decision[episode]]
+    for path in range(len(mask)):
+        mask[path] = is_live(arrays, episode, pair, path)
+    mask[state.choice[episode, pair]] = 1  # a pair with no live candidate can still keep its own
+    demand = arrays.measured.demand[episode, _held_report(arrays, episode), pair]
+    if arrays.rules.form == FLAT:
+        _observe_paths(arrays, episode, pair, demand)
+    elif arrays.rules.form == LINKS:
+        _observe_links(arrays, episode, pair, demand)
+    else:
+        seen[0], seen[1] = arrays.candidates.source[pair], arrays.candidates.destination[pair]
+
+
+@kernel
+def _observe_paths(arrays: Arrays, episode: int, pair: int, demand: float) -> None:
+    seen, mask, path_state = arrays.ports.observation[episode], arrays.ports.mask[episode], arrays.work.path_state
+    paths, k, per_rate = arrays.candidates.paths, len(mask), 1.0 / arrays.rules.rate_unit
+    _measure_paths(arrays, episode, pair)
+    for index in range(len(seen)):
+        seen[index] = 0.0
+    seen[0] = min(demand * per_rate, MAX_SEEN)
+    for path in range(paths.available[pair]):
+        hops, delay = paths.first[pair, path + 1] - paths.first[pair, path], path_state[DELAY, path]
+        seen[1 + BANDWIDTH * k + path] = path_state[BANDWIDTH, path] * per_rate
+        seen[1 + DELAY * k + path] = delay / (delay + arrays.rules.delay_unit)
+        seen[1 + LOSS * k + path] = path_state[LOSS, path]
+        seen[1 + HOPS * k + path] = min(hops / HOPS_UNIT, MAX_SEEN)
+        seen[1 + VALID * k + path] = mask[path]
+        seen[1 + SPARE * k + path] = min(max(path_state[SPARE, path] * per_rate, -1.0), 1.0)
+    seen[1 + CURRENT * k + arrays.state.choice[episode, pair]] = 1.0
+
+
+@kernel
+def _observe_links(arrays: Arrays, episode: int, pair: int, demand: float) -> None:
+    state, measured, seen = arrays.state, arrays.measured, arrays.ports.observation[episode]
+    report, capacity, links = _held_report(arrays, episode), arrays.graph.capacity, len(arrays.graph.src)
+    seen[SEEN_PAIR], seen[SEEN_CHOICE], seen[SEEN_DECISION] = pair, state.choice[episode, pair], state.decision[episode]
+    seen[SEEN_DEMAND] = min(demand / arrays.rules.rate_unit, MAX_SEEN)
+    for link in range(links):
+        seen[HEAD + LINK_BOOKED * links + link] = min(max(state.booked[episode, link] / capacity[link], 0.0), MAX_SEEN)
+    for link in range(0 if state.decision[episode] else links):
+        delay = measured.delay[episode, report, link] / arrays.rules.delay_unit
+        seen[HEAD + LINK_THROUGHPUT * links + link] = measured.throughput[episode, report, link] / capacity[link]
+        seen[HEAD + LINK_DELAY * links + link] = min(math.log1p(delay), MAX_SEEN)
+        seen[HEAD + LINK_LOSS * links + link] = measured.loss[episode, report, link]
+    for path in range(arrays.ports.mask.shape[1]):
+        seen[HEAD + LINK_FEATURES * links + path] = arrays.ports.mask[episode, path]

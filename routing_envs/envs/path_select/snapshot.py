@@ -1,0 +1,46 @@
+"""Reading the `"links"` observation: the measurement that DRSIR, RSIR and the Dijkstras work on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from routing_envs.envs.path_select import kernel
+from routing_envs.sim.jit import entry
+from routing_envs.sim.k_paths import path_totals
+
+
+class Snapshot(NamedTuple):
+    """For each link."""
+
+    available: np.ndarray  # bit/s
+    delay: np.ndarray  # seconds
+    loss: np.ndarray
+
+
+def read_snapshot(env: Any, observation: np.ndarray) -> Snapshot:
+    capacity = env.topology.capacity
+    rows = observation[kernel.HEAD :][: kernel.LINK_FEATURES * len(capacity)].astype(float).reshape(-1, len(capacity))
+    delay = np.expm1(rows[kernel.LINK_DELAY]) * env.simulation.arrays.rules.delay_unit
+    return Snapshot(capacity * (1 - rows[kernel.LINK_THROUGHPUT]), delay, rows[kernel.LINK_LOSS])
+
+
+def mask_of(observation: np.ndarray, k: int) -> np.ndarray:
+    return observation[-k:] > 0
+
+
+def paper_costs(env: Any, observation: np.ndarray) -> np.ndarray:
+    """(pairs, k): the paper's equation 5 for every candidate of every pair, or infinity where there is none."""
+    snapshot, arrays = read_snapshot(env, observation), env.simulation.arrays
+    paths = arrays.candidates.paths
+    bandwidth, delay = path_totals(paths, snapshot.available, np.minimum), path_totals(paths, snapshot.delay)
+    loss = 1 - path_totals(paths, 1 - snapshot.loss, np.multiply)
+    return _paper_costs(np.stack([bandwidth, delay, loss], axis=1), paths.available, arrays.rules.betas)
+
+
+@entry
+def _paper_costs(path_states: np.ndarray, available: np.ndarray, betas: tuple[float, float, float]) -> np.ndarray:
+    costs = np.full((len(available), path_states.shape[2]), np.inf)
+    for pair in range(len(available)):
+        for path in range(available[pair]):
+            costs[pair, path] = kernel.paper_cost(path_states[pair], available[pair], path, betas)
+    return costs
