@@ -24,7 +24,8 @@ def test_saved_weights_give_the_printed_score(task, paper):
     printed = ppo.main(
         ppo.Args(task=task, paper=paper, total_steps=10_000, learning_rate=0.02, imitate=False, eval_episodes=2)
     )
-    assert routing_envs.evaluate(task, ppo.make_paper if paper else ppo.make, 2).score == printed.score != 0
+    assert routing_envs.evaluate(task, ppo.make_paper if paper else ppo.make, 2).score == printed.score
+    assert printed.metrics["weights_changed"] > 0
 
 
 def test_the_reproduction_fills_its_page():
