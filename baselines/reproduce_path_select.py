@@ -94,8 +94,9 @@ def a_day(args: Args, network: str) -> None:
     publish(args.page, network, [*header, "Dijkstra's path is no candidate"], rows)
     cuts = []
     for name, published in PUBLISHED[network].items():
-        ours = 100 * (1 - np.divide(means["DRSIR"], np.maximum(means[name], 1e-12)))
-        cuts.append([name, *(f"{a:z.0f}" + (f" ({b})" if b else "") for a, b in zip(ours, published, strict=True))])
+        pairs = zip(means["DRSIR"], means[name], strict=True)
+        ours = [f"{100 * (1 - own / rival):z.0f}" if rival > 1e-6 else "rival has none" for own, rival in pairs]
+        cuts.append([name, *(a + (f" ({b})" if b else "") for a, b in zip(ours, published, strict=True))])
     publish(args.page, f"{network} cuts", ["DRSIR, % below", "stretch", "delay", "loss", "throughput"], cuts)
 
 

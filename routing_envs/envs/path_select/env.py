@@ -69,7 +69,7 @@ class PathSelectSimulation(Simulation):
         gap, repair = options.time_between_failures, options.time_to_repair
         self.attach(
             arrays.Arrays(
-                ports=empty_ports(episodes, 1, self.observation_space.shape[0], len(self.info_keys), choices=(k,)),
+                ports=empty_ports(episodes, 1, self.observation_space.shape[0], len(self.info_keys), choices=k),
                 rules=rules,
                 graph=as_graph(topology),
                 candidates=candidates,
