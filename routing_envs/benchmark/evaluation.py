@@ -114,6 +114,8 @@ class Evaluation:
         reference = self.reference(runner)
         bottom, top = (_objectives(self._anchor(name, runner)) for name in (reference, ORACLE))
         value, ci, reason = score(_objectives(outcomes), bottom, top, self._groups)
+        if isinstance(policy, str) and policy in self.task.family.unscored:
+            value, ci, reason = None, None, self.task.family.unscored[policy][1]
         return Result(
             task=self.task.name,
             policy=job.name,

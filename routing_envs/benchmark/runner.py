@@ -45,6 +45,9 @@ class Job:
         """A function from a seed to that episode's outcome."""
         if self.policy == ORACLE:
             return partial(self.task.family.module("oracle").play, make(self.task, split=self.split))
+        if isinstance(self.policy, str) and self.policy in self.task.family.unscored:
+            changed = Task(self.task.name, dict(self.task.options) | self.task.family.unscored[self.name][0])
+            return Job(changed, self.split, "random").player()  # the options leave actions no say
         factory = self.factory()
         own_forms = getattr(factory, "options", None) or {}
         if not isinstance(own_forms, Mapping):
@@ -55,14 +58,14 @@ class Job:
                 raise ValueError(f"a factory's options may set only {', '.join(FORMS)}; {self.name} sets {option!r}")
         env, own_env = (make(self.task, split=split, **forms) for split in (self.split, "train"))
         own_env.reset(seed=0)
-        own_env.action_space.seed(0)
+        own_env.seed_actions(0)
         policy = factory(own_env)
         if not callable(policy):
             raise ValueError(f"{self.name} must return a function of an observation, not {type(policy).__name__}")
 
         def play_episode(seed: int) -> Outcome:
             # Not the episode's own seed, from which a policy could rebuild the traffic to come.
-            own_env.action_space.seed(hash((seed, 1)) % 2**32)
+            own_env.seed_actions(hash((seed, 1)) % 2**32)
             return play(env, policy, seed)
 
         return play_episode

@@ -55,9 +55,9 @@ def evaluate_command(
             files = load_files(task.family.options(task.options).topology, **flags)
             evaluation = Evaluation(task, episodes, split, seed, options | files)
             for policy in chosen:  # a misspelt name fails before anything is played
-                if policy != ORACLE:
+                if policy not in (ORACLE, *task.family.unscored):
                     evaluation.job(policy).factory()
-            plan.append((evaluation, chosen or [*evaluation.baselines, ORACLE]))
+            plan.append((evaluation, chosen or [*evaluation.baselines, ORACLE, *task.family.unscored]))
         with Runner(workers, progress=True) as runner:
             tables = [[evaluation.result(policy, runner) for policy in rows] for evaluation, rows in plan]
     if as_json:

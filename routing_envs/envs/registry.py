@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 import gymnasium as gym
+import pettingzoo
 
 from routing_envs.network.checks import nearest
 
@@ -40,13 +41,15 @@ class Family:
 
     - `env`: the classes `<prefix>Env` and `<prefix>VectorEnv`;
     - `tasks`: `TASKS`, the first of which is the environment with no options;
-    - `policies`: `baselines(options)`, a dict of factories by name, and `STATIC`, the names that know no traffic;
+    - `policies`: `baselines(options)`, a dict of factories by name, and `STATIC`, the names that know no traffic,
+      and perhaps `UNSCORED`, rows to show beside the scores;
     - `oracle`: `kind(options)`, which is "bound" or "search", and `play(env, seed)`.
     """
 
     name: str
     env_id: str
     prefix: str
+    multi_agent: bool = False
 
     @property
     def package(self) -> str:
@@ -55,6 +58,11 @@ class Family:
     @property
     def tasks(self) -> tuple[Task, ...]:
         return self.module("tasks").TASKS
+
+    @property
+    def unscored(self) -> dict[str, tuple[dict[str, Any], str]]:
+        """By name: the options that make the row, and why it has no score."""
+        return getattr(self.module("policies"), "UNSCORED", {})
 
     def module(self, name: str) -> ModuleType:
         return import_module(f"{self.package}.{name}")
@@ -68,13 +76,18 @@ FAMILIES = (
     Family("flow-split", "FlowSplitQoS-v0", "FlowSplit"),
     Family("link-weight", "LinkWeightTE-v0", "LinkWeight"),
     Family("path-select", "PathSelectSDN-v0", "PathSelect"),
+    Family("in-switch", "InSwitchMARL-v0", "InSwitch", multi_agent=True),
 )
 
 
 def register_environments() -> None:
     for family in FAMILIES:
         classes = f"{family.package}.env:{family.prefix}"
-        gym.register(family.env_id, entry_point=f"{classes}Env", vector_entry_point=f"{classes}VectorEnv")
+        if family.multi_agent:
+            pettingzoo.register("parallel", family.env_id, f"{classes}Env")
+            pettingzoo.register("aec", family.env_id, f"{family.package}.env:env")
+        else:
+            gym.register(family.env_id, entry_point=f"{classes}Env", vector_entry_point=f"{classes}VectorEnv")
 
 
 def all_tasks() -> list[Task]:
@@ -93,19 +106,27 @@ def find_task(name: str | Task) -> Task:
 
 
 def task_options(task: Task, overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """A task's options with some replaced. A user's own traffic does not inherit the task's load or interval."""
+    """A task's options with some replaced. A user's own traffic does not inherit the task's load or timing."""
     inherited = dict(task.options)
-    if "traffic" in overrides:
-        inherited = {name: value for name, value in inherited.items() if name not in ("load", "interval")}
+    dropped: tuple[str, ...] = ("load", "uplink_load") if {"traffic", "load", "uplink_load"} & set(overrides) else ()
+    dropped += ("interval", "pattern") if "traffic" in overrides else ()
+    inherited = {name: value for name, value in inherited.items() if name not in dropped}
     return inherited | dict(overrides)
 
 
 def make(id_or_task: str | Task, **options: Any) -> Any:
-    """An environment, by its id or a task's name, with no wrappers. `options` replace the task's."""
+    """An environment, by its id or a task's name, with no wrappers: Gymnasium or PettingZoo parallel.
+
+    `options` replace the task's.
+    """
     task = find_task(id_or_task)
     family, options = task.family, task_options(task, options)
-    family.options(options)  # gym.make would take some names, such as max_episode_steps, for its wrappers
-    env: Any = gym.make(family.env_id, disable_env_checker=True, **options).unwrapped
+    family.options(options)  # the libraries' own make would take some names, such as max_episode_steps, for itself
+    env: Any
+    if family.multi_agent:
+        env = pettingzoo.make("parallel", family.env_id, **options)
+    else:
+        env = gym.make(family.env_id, disable_env_checker=True, **options).unwrapped
     env.task = task.name
     return env
 
@@ -113,7 +134,10 @@ def make(id_or_task: str | Task, **options: Any) -> Any:
 def make_vec(id_or_task: str | Task, num_envs: int, **options: Any) -> Any:
     """`num_envs` episodes at once, stepped by one kernel."""
     task = find_task(id_or_task)
-    return gym.make_vec(task.family.env_id, num_envs, **task_options(task, options))
+    family, options = task.family, task_options(task, options)
+    if family.multi_agent:
+        return getattr(family.module("env"), f"{family.prefix}VectorEnv")(num_envs, **options)
+    return gym.make_vec(family.env_id, num_envs, **options)
 
 
 def find_baseline(family: Family, options: Any, name: str) -> Factory:
@@ -138,7 +162,7 @@ def make_policy(name: str, env: Any) -> Policy:
         arguments = ", ".join(f"{option}={value!r}" for option, value in needed.items())
         raise ValueError(f"the baseline {name!r} needs an environment made with {arguments}")
     twin = env.twin(split="train")
-    twin.action_space = env.action_space  # so that seeding it seeds `random`
+    twin.share_actions(env)
     return factory(twin)
 
 

@@ -31,5 +31,5 @@ def play(env: Any, policy: Policy, seed: int) -> Outcome:
 
 
 def random_policy(env: Any) -> Policy:
-    """A sample of the action space at each step."""
-    return lambda observation: env.action_space.sample()
+    """A sample of the action space at each step. Each of many agents draws from its allowed actions."""
+    return env.random_action

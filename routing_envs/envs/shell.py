@@ -16,7 +16,7 @@ from routing_envs.network.checks import as_numbers, check_choice, check_integer
 from routing_envs.network.topology import Topology
 from routing_envs.viz.text import as_text
 
-_METADATA = {"render_modes": ["ansi"], "render_fps": 4}
+METADATA = {"render_modes": ["ansi"], "render_fps": 4}
 
 
 class Shell:
@@ -39,7 +39,7 @@ class Shell:
         self.options: Any = self.simulation_type.options_type.from_keywords(options).resolved()
         self.simulation: Any = self.simulation_type(self.options, episodes)
         self.render_mode = self.options.render_mode
-        self._choices = int(getattr(self.simulation.action_space, "n", 0))
+        self._choices = self.simulation.ports.mask.shape[-1]
 
     def _accept(self, action: Any, shape: tuple[int, ...], ignored: np.ndarray | None = None) -> None:
         """Check an action and hand it to the kernel. A bad one leaves the episode as it was."""
@@ -67,44 +67,69 @@ class Shell:
         return as_text(self.simulation.view(episode)) if self.render_mode == "ansi" else None
 
 
-class SingleEnv(Shell, gym.Env):
-    """One episode at a time. It ends by truncation."""
+class Episode(Shell):
+    """One episode at a time, under Gymnasium or PettingZoo. It ends by truncation."""
 
-    metadata: dict[str, Any] = _METADATA
+    _steps_left = 0
+
+    def twin(self, **changes: Any) -> Self:
+        """A new environment with the same options but for `changes`. It shares no episode state with this one."""
+        twin = type(self)(**self.options.as_keywords() | changes)
+        twin.task = self.task
+        return twin
+
+    def render(self) -> Any:
+        return self._draw(0)
+
+    def _start(self, generator: np.random.Generator) -> None:
+        self.simulation.ports.key[0] = episode_key(generator, self.options.split)
+        self.simulation.reset()
+        self._steps_left = self.options.episode_steps
+
+    def _check_running(self) -> None:
+        if not self._steps_left:
+            raise gym.error.ResetNeeded("no episode is running: call reset() first, and again after each truncation")
+
+    def _advance(self) -> bool:
+        """Returns whether the episode is over."""
+        self.simulation.step()
+        self._steps_left -= 1
+        return not self._steps_left
+
+
+class SingleEnv(Episode, gym.Env):
+    metadata: dict[str, Any] = METADATA
 
     def __init__(self, **options: Any) -> None:
         self._build(1, options)
         self.observation_space = self.simulation.observation_space
         self.action_space = self.simulation.action_space
         self._action_shape = self.action_space.shape or ()
-        self._steps_left = 0
 
-    def twin(self, **changes: Any) -> Self:
-        """A new environment with the same options but for `changes`. It shares no episode state with this one."""
-        return type(self)(**self.options.as_keywords() | changes)
+    def seed_actions(self, seed: int) -> None:
+        self.action_space.seed(seed)
+
+    def share_actions(self, other: Any) -> None:
+        """Draw random actions from another environment's space, so that seeding that one seeds them."""
+        self.action_space = other.action_space
+
+    def random_action(self, observation: Any) -> Any:
+        return self.action_space.sample()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
-        super().reset(seed=_checked_seed(seed))
-        simulation = self.simulation
-        simulation.ports.key[0] = episode_key(self.np_random, self.options.split)
-        simulation.reset()
-        self._steps_left = self.options.episode_steps
-        return simulation.observe(0), self._info()
+        super().reset(seed=checked_seed(seed))
+        self._start(self.np_random)
+        return self.simulation.observe(0), self._info()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        if not self._steps_left:
-            raise gym.error.ResetNeeded("no episode is running: call reset() first, and again after each truncation")
+        self._check_running()
         simulation = self.simulation
         if isinstance(action, int | np.integer) and 0 <= action < self._choices:
             simulation.ports.action[0, 0] = action
         else:
             self._accept(action, self._action_shape)
-        simulation.step()
-        self._steps_left -= 1
-        return simulation.observe(0), simulation.ports.reward.item(), False, not self._steps_left, self._info()
-
-    def render(self) -> Any:
-        return self._draw(0)
+        truncated = self._advance()
+        return simulation.observe(0), simulation.ports.reward.item(), False, truncated, self._info()
 
     def _info(self) -> dict[str, Any]:
         info = self.simulation.info(0)
@@ -121,7 +146,7 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
         max_episode_steps: truncates episodes early, as `gym.make` does with a `TimeLimit`.
     """
 
-    metadata: dict[str, Any] = _METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+    metadata: dict[str, Any] = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
     def __init__(
         self,
@@ -191,11 +216,11 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None or np.ndim(seed) == 0:
-            first = _checked_seed(seed)
+            first = checked_seed(seed)
             return [None if first is None else first + episode for episode in range(self.num_envs)]
         if len(seed) != self.num_envs:
             raise ValueError(f"there must be one seed for each of the {self.num_envs} episodes, not {len(seed)}")
-        return list(map(_checked_seed, seed))
+        return list(map(checked_seed, seed))
 
     def _restart(self, mask: np.ndarray) -> None:
         ports = self.simulation.ports
@@ -222,7 +247,7 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
         return {"final_obs": observations, "_final_obs": mask.copy(), "final_info": infos, "_final_info": mask.copy()}
 
 
-def _checked_seed(seed: Any) -> int | None:
+def checked_seed(seed: Any) -> int | None:
     if seed is None:
         return None
     check_integer("seed", seed, least=0)

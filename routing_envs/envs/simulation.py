@@ -24,15 +24,18 @@ class Ports(NamedTuple):
     mask: np.ndarray  # (B, choices) int8, of a discrete action
 
 
-def empty_ports(episodes: int, actions: int, observations: int, infos: int, choices: tuple[int, ...] = (0,)) -> Ports:
+def empty_ports(
+    episodes: int, actions: int, observations: int, infos: int, choices: int = 0, agents: tuple[int, ...] = ()
+) -> Ports:
+    """With `agents`, the observation, reward and mask have that axis after the episodes'."""
     return Ports(
         np.ones(episodes, np.bool_),
         np.zeros(episodes, np.uint64),
         np.zeros((episodes, actions)),
-        np.zeros((episodes, observations), np.float32),
-        np.zeros(episodes),
+        np.zeros((episodes, *agents, observations), np.float32),
+        np.zeros((episodes, *agents)),
         np.zeros((episodes, infos)),
-        np.ones((episodes, *choices), np.int8),
+        np.ones((episodes, *agents, choices), np.int8),
     )
 
 

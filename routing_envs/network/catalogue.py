@@ -12,6 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from routing_envs.network.fabrics import FABRICS
 from routing_envs.network.topology import Link, Topology, build_topology
 
 FIBRE_SECONDS_PER_KM = 5e-6
@@ -96,6 +97,7 @@ CATALOGUE: dict[str, Callable[[], Topology]] = {
     "geant-scaled": _scaled_geant,
     "germany50": lambda: _from_topohub("sndlib/germany50", "germany50", capacity=100e9),
     "two-routes": _two_routes,
+    **FABRICS,
 }
 
 

@@ -105,14 +105,21 @@ class Topology(Immutable):
     @cached_property
     def reachable(self) -> np.ndarray:
         """(nodes, nodes): whether a path leads from the row's node to the column's, and the two differ."""
-        from scipy.sparse import csr_matrix
-        from scipy.sparse.csgraph import shortest_path
-
-        adjacency = csr_matrix((np.ones(self.num_links), (self.src, self.dst)), shape=(self.num_nodes,) * 2)
-        hops = shortest_path(adjacency, method="D", unweighted=True)
+        hops = self._distances(np.ones(self.num_links))
         reachable = np.isfinite(hops) & (hops > 0)
         reachable.flags.writeable = False
         return reachable
+
+    @property
+    def diameter(self) -> float:
+        """The greatest distance between two connected nodes, by `weight`."""
+        return float(self._distances(self.weight)[self.reachable].max())
+
+    def _distances(self, weight: np.ndarray) -> np.ndarray:
+        from scipy.sparse import csr_matrix
+        from scipy.sparse.csgraph import dijkstra
+
+        return dijkstra(csr_matrix((weight, (self.src, self.dst)), shape=(self.num_nodes,) * 2))
 
     def index(self, node: Hashable) -> int:
         """The position of a node's name in `nodes`. A number and its spelling name the same node."""

@@ -2,12 +2,16 @@
 
 import copy
 import pickle
+import warnings
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
+import pettingzoo
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
+from pettingzoo.test import api_test, parallel_api_test, parallel_seed_test, seed_test
 
 import routing_envs
 from routing_envs.envs.options import FORMS, SPLITS
@@ -32,7 +36,55 @@ over_families = pytest.mark.parametrize("family", FAMILIES, ids=lambda family: f
 
 
 def make(task, **options):
-    return routing_envs.make(task, **short(task) | options)
+    return as_arrays(routing_envs.make(task, **short(task) | options))
+
+
+class AsArrays(gym.Env):
+    """A parallel environment with its dicts stacked into arrays, so that one contract covers both kinds."""
+
+    def __init__(self, env):
+        self.env, self.render_mode = env, env.render_mode
+        self.observation_space, self.action_space = env.simulation.observation_space, env.simulation.action_space
+
+    options = property(lambda self: self.env.options)
+    simulation = property(lambda self: self.env.simulation)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        return self._stack(*self.env.reset(seed=seed, options=options))
+
+    def step(self, action):
+        by_agent = dict(zip(self.env.possible_agents, action, strict=False)) if np.ndim(action) == 1 else action
+        observations, rewards, terminated, truncated, infos = self.env.step(by_agent)
+        (ends,) = set(zip(terminated.values(), truncated.values(), strict=True))
+        observation, info = self._stack(observations, infos)
+        return observation, np.array(list(rewards.values())), *ends, info
+
+    def render(self):
+        return self.env.render()
+
+    def _stack(self, observations, infos):
+        self.last = observations
+        stacked = (np.array([each[key] for each in observations.values()]) for key in ("observation", "action_mask"))
+        return next(stacked), next(iter(infos.values())) | {"action_mask": next(stacked)}
+
+
+def as_arrays(env):
+    return AsArrays(env) if isinstance(env, pettingzoo.ParallelEnv) else env
+
+
+def by_id(family, **options):
+    """Through the library's own `make`."""
+    if family.multi_agent:
+        return AsArrays(pettingzoo.make("parallel", family.env_id, **options))
+    return gym.make(family.env_id, **options)
+
+
+def baseline(name, env):
+    if not isinstance(env, AsArrays):
+        return routing_envs.make_policy(name, env)
+    policy = routing_envs.make_policy(name, env.env)
+    return lambda observation: list(policy(env.last).values())
 
 
 def short(task):
@@ -69,20 +121,31 @@ def through_buffers(env):
 
 
 def test_every_registered_environment_is_under_this_contract():
-    registered = {name for name, spec in gym.registry.items() if "routing_envs" in str(spec.entry_point)}
+    specs = [*gym.registry.values(), *pettingzoo.parallel_registry.values(), *pettingzoo.aec_registry.values()]
+    registered = {spec.id for spec in specs if "routing_envs" in str(spec.entry_point)}
     assert registered == {task.family.env_id for task in all_tasks()}
 
 
 @over_families
 def test_with_no_arguments_an_environment_is_its_first_task(family):
-    plain, task = gym.make(family.env_id).unwrapped, routing_envs.make(family.tasks[0].name)
+    plain, task = by_id(family).unwrapped, as_arrays(routing_envs.make(family.tasks[0].name))
     assert same(episode(plain), episode(task))
 
 
 @over_forms
 @pytest.mark.filterwarnings("error")
-def test_gymnasiums_checker_finds_nothing(task, form):
-    check_env(make(task, **form))
+def test_the_librarys_own_checker_finds_nothing(task, form):
+    if not task.family.multi_agent:
+        return check_env(make(task, **form))
+    with warnings.catch_warnings():
+        # Advice that any Dict observation with a mask gets, or any idle agent.
+        warnings.filterwarnings("ignore", ".*(not a NumPy array|probably should be|all zeros|only a single number).*")
+        options = dict(task.options) | short(task) | form
+        parallel, aec = (partial(pettingzoo.make, kind, task.family.env_id, **options) for kind in ("parallel", "aec"))
+        parallel_api_test(parallel(), num_cycles=2 * STEPS)
+        parallel_seed_test(parallel, num_cycles=STEPS)
+        api_test(aec(), num_cycles=2 * STEPS)
+        seed_test(aec, num_cycles=STEPS)
 
 
 @over_forms
@@ -100,7 +163,7 @@ def test_properties_observations_lie_in_a_finite_space(task, form):
 @over_tasks
 def test_the_default_observation_is_flat_float32_near_unit_scale(task):
     observations = np.array([step[0] for step in episode(make(task))])
-    assert observations.dtype == np.float32 and observations.ndim == 2
+    assert observations.dtype == np.float32 and observations.ndim == 2 + task.family.multi_agent
     assert 0.05 < np.sqrt((observations**2).mean()) < 2
 
 
@@ -182,10 +245,9 @@ def test_nothing_that_an_agent_gets_depends_on_the_future(family):
 
 @over_tasks
 def test_an_episode_starts_in_the_references_routing(task):
-    env = make(task)
-    env = env.twin(**getattr(find_baseline(task.family, env.options, task.reference), "options", {}))
-    env = env.twin(time_between_failures=None) if hasattr(env.options, "time_between_failures") else env
-    policy = routing_envs.make_policy(task.reference, env)
+    forms = getattr(find_baseline(task.family, task.family.options(task.options), task.reference), "options", {})
+    env = make(task, **forms, **{name: None for name in task.options if name.endswith("failures")})
+    policy = baseline(task.reference, env)
     observation, _ = env.reset(seed=0)
     start = copy.deepcopy(env.simulation.routing(0))
     for _ in range(STEPS):
@@ -244,16 +306,16 @@ def test_a_bad_action_raises_and_leaves_the_episode_as_it_was(task):
     ],
 )
 def test_a_wrong_option_is_named_with_what_is_allowed(family, option, value, allowed):
-    for build in (gym.make, gym.make_vec):
+    for build in (partial(by_id, family), partial(routing_envs.make_vec, family.env_id, 1)):
         with pytest.raises(ValueError, match=f"{option}.*{allowed}"):
-            build(family.env_id, **{option: value})
+            build(**{option: value})
 
 
 @over_tasks
 @pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env)), through_buffers])
 def test_a_copy_in_mid_episode_goes_on_identically(task, duplicate):
     options = dict(task.options) | short(task)
-    for env in (gym.make(task.family.env_id, **options), gym.make_vec(task.family.env_id, 3, **options)):
+    for env in (by_id(task.family, **options), routing_envs.make_vec(task.family.env_id, 3, **options)):
         assert same(duplicate(env).reset(seed=1), env.reset(seed=1))
         plan = actions(env.action_space)
         for action in plan[:5]:
@@ -270,9 +332,11 @@ def test_reset_tolerates_unknown_options(task):
 
 def both_vector_forms(task, mode, **options):
     options |= short(task)
-    singles = [lambda: routing_envs.make(task, **options)] * 3
+    singles = [lambda: make(task, **options)] * 3
     native = routing_envs.make_vec(task, 3, autoreset_mode=mode, **options)
-    return native, gym.vector.SyncVectorEnv(singles, autoreset_mode=mode)
+    others = gym.vector.SyncVectorEnv(singles, autoreset_mode=mode)
+    others._rewards = np.zeros_like(native.simulation.ports.reward)  # room for one for each agent
+    return native, others
 
 
 def masked(info):
@@ -285,7 +349,8 @@ def masked(info):
 
 
 def assert_same_results(one, other):
-    assert same(one[:-1], other[:-1])
+    ends = [np.broadcast_to(each, one[1].shape[::-1]).T for each in other[2:-1]]  # the same for each agent
+    assert same([*one[:-1]], [*other[:-1][:2], *ends])
     assert same(masked(one[-1]), masked(other[-1]))
 
 
@@ -299,7 +364,11 @@ def test_properties_the_vector_form_equals_the_single_one_across_resets(task, fo
     for step, action in enumerate(actions(native.action_space, 3 * STEPS)):
         result = native.step(action)
         assert_same_results(result, singles.step(action))
-        mask = np.array([False, True, False]) if step == 4 else result[3] & (mode is AutoresetMode.DISABLED)
+        mask = (
+            np.array([False, True, False])
+            if step == 4
+            else result[3].reshape(3, -1)[:, 0] & (mode is AutoresetMode.DISABLED)
+        )
         if mask.any():
             seeds = [None, 99 if step == 4 else None, None]
             assert_same_results(*(env.reset(seed=seeds, options={"reset_mask": mask}) for env in (native, singles)))
@@ -307,7 +376,9 @@ def test_properties_the_vector_form_equals_the_single_one_across_resets(task, fo
 
 @over_families
 def test_make_vec_gives_the_native_form(family):
-    envs = gym.make_vec(family.env_id, num_envs=2, max_episode_steps=1)
+    envs = (routing_envs.make_vec if family.multi_agent else gym.make_vec)(
+        family.env_id, num_envs=2, max_episode_steps=1
+    )
     assert type(envs).__name__ == f"{family.prefix}VectorEnv"
     envs.reset(seed=[5, 5])
     assert envs.step(envs.action_space.sample())[3].all()
@@ -319,8 +390,8 @@ def test_a_baseline_is_built_for_the_network_that_the_environment_has(family):
     env, plays = make(family.name, topology=graph), []
     graph.add_edge(0, "new", capacity=1e9, delay=1e-3)
     for _ in range(2):
-        env.action_space.seed(0)
-        policy = routing_envs.make_policy("random", env)
+        getattr(env, "env", env).seed_actions(0)
+        policy = baseline("random", env)
         plays.append(env.step(policy(env.reset(seed=0)[0])))
     assert same(*plays)
     with pytest.raises(ValueError, match="no option 'max_episode_steps'"):

@@ -3,6 +3,7 @@
 import itertools
 
 import pytest
+from pettingzoo import ParallelEnv
 
 PEER = "CartPole-v1"
 _rates, _lines = {}, []
@@ -18,15 +19,20 @@ def measure_steps(benchmark):
     """Steps a second under random actions, resets included."""
 
     def measure(name, env, steps=1000):
-        env.action_space.seed(0)
-        actions = itertools.cycle([env.action_space.sample() for _ in range(min(steps, 500))])
+        agents = env.possible_agents if isinstance(env, ParallelEnv) else None
+        space = env.simulation.action_space if agents else env.action_space
+        space.seed(0)
+        actions = [space.sample() for _ in range(min(steps, 500))]
+        actions = itertools.cycle(
+            [dict(zip(agents, each.tolist(), strict=True)) for each in actions] if agents else actions
+        )
         env.reset(seed=0)
         batch = getattr(env, "num_envs", None)
 
         def run():
             for action in itertools.islice(actions, steps):
                 result = env.step(action)
-                if batch is None and (result[2] or result[3]):
+                if batch is None and (not env.agents if agents else result[2] or result[3]):
                     env.reset()
 
         benchmark.pedantic(run, rounds=9, warmup_rounds=1)

@@ -1,6 +1,7 @@
 import gymnasium as gym
 import pytest
 
+import routing_envs
 from routing_envs.envs.registry import all_tasks
 
 over_tasks = pytest.mark.parametrize("task", all_tasks(), ids=lambda task: task.name)
@@ -12,11 +13,11 @@ def test_cartpole(measure_steps):
 
 @over_tasks
 def test_single(measure_steps, task):
-    env = gym.make(task.family.env_id, **task.options)
+    env = routing_envs.make(task) if task.family.multi_agent else gym.make(task.family.env_id, **task.options)
     measure_steps(task.name, env, steps=max(960, env.unwrapped.options.episode_steps))
 
 
 @over_tasks
 def test_256_at_once(measure_steps, task):
-    envs = gym.make_vec(task.family.env_id, 256, **task.options)
-    measure_steps(f"{task.name} × 256", envs, steps=envs.options.episode_steps + 1)
+    envs = routing_envs.make_vec(task, 256)
+    measure_steps(f"{task.name} × 256", envs, steps=min(envs.options.episode_steps + 1, 1500))

@@ -1,0 +1,185 @@
+"""Reset and step for a batch of in-switch episodes."""
+
+import numpy as np
+
+from routing_envs.envs.in_switch import observation, patterns
+from routing_envs.envs.in_switch.arrays import LOCAL, TEAM, Arrays, Rules, State, Work, shown
+from routing_envs.envs.in_switch.tables import NO_PORT, Fabric, find_distances, link_at, port_in_use, route_table
+from routing_envs.sim.demand import Demand, advance_demand, start_demand
+from routing_envs.sim.ecmp import route_to
+from routing_envs.sim.failures import advance_failures, start_failures
+from routing_envs.sim.graph import node_count
+from routing_envs.sim.jit import Bound, entry, kernel
+from routing_envs.sim.queues import carry, trace_back
+from routing_envs.sim.random import SCENARIO_STREAM, draw, uniform
+
+INFO_KEYS = (
+    "objective",
+    "delay",
+    "round_trip",
+    "throughput",
+    "loss",
+    "flows_per_second_estimate",
+    "looping",
+    "max_utilization",
+)
+OBJECTIVE, DELAY, ROUND_TRIP, THROUGHPUT, LOSS, FLOWS, LOOPING, MAX_UTILIZATION = range(len(INFO_KEYS))
+
+
+@entry
+def bind(arrays: Arrays) -> Bound:
+    return Bound(arrays)
+
+
+@entry
+def reset(bound: Bound) -> None:
+    """The next `step` takes no action. It runs one interval under the static tables, for the first observation."""
+    arrays = bound.arrays
+    state = arrays.state
+    for episode in range(len(arrays.ports.active)):
+        if arrays.ports.active[episode]:
+            key = arrays.ports.key[episode]
+            start_demand(arrays.demand, arrays.traffic, episode, key)
+            start_failures(arrays.failed, episode, key)
+            state.key[episode], state.steps[episode] = draw(key, SCENARIO_STREAM), -1
+            for link in range(state.backlog.shape[1]):
+                state.backlog[episode, link] = 0.0
+            for row, node in np.ndindex(arrays.rules.initial_table.shape):
+                state.table[episode, row, node] = arrays.rules.initial_table[row, node]
+                state.history[episode, row, node, 0] = state.history[episode, row, node, 1] = 0
+
+
+@entry
+def step(bound: Bound) -> None:
+    arrays = bound.arrays
+    ports, rules, fabric, state, work = arrays.ports, arrays.rules, arrays.fabric, arrays.state, arrays.work
+    for episode in range(len(ports.active)):
+        if not ports.active[episode]:
+            continue
+        first, up = state.steps[episode] < 0, arrays.failed.up[episode]
+        if not first:
+            _take_actions(rules, state, episode, ports.action[episode], ports.mask[episode])
+        state.steps[episode] += 1
+        advance_demand(arrays.demand, arrays.traffic, episode, 0)
+        _send(arrays.pattern, arrays.flows, fabric, state, work, episode, arrays.demand, arrays.traffic.rate[episode])
+        if advance_failures(arrays.failures, arrays.failed, episode, 0, fabric.graph) or first:
+            find_distances(fabric, up, state.distance[episode], work.weight, work.tree)
+        _forward(rules, fabric, state, work, episode, up)
+        sent, dt = state.sent[episode], arrays.demand.interval
+        carry(arrays.queue, work.routes, sent, work.capacity, state.backlog[episode], dt, work.flow)
+        _measure(rules, fabric, state, work, episode, ports.info[episode])
+        ports.info[episode, FLOWS] = ports.info[episode, THROUGHPUT] / arrays.pattern.flow_bits
+        for node in range(node_count(fabric.graph)):
+            row = shown(rules, node, max(state.steps[episode] - 1, 0))
+            team = rules.reward == TEAM
+            ports.reward[episode, node] = (
+                ports.info[episode, OBJECTIVE] if team else _reward(rules, fabric, work, row, node)
+            )
+
+        seen = ports.observation[episode]
+        observation.write_masks(rules, fabric, state, episode, up, ports.mask[episode])
+        if rules.paper_observation:
+            observation.observe_as_paper(rules, state, episode, ports.mask.shape[2], seen)
+        else:
+            if rules.feedback:
+                observation.send_reports(rules, fabric, state, work, episode)
+            observation.observe(rules, fabric, state, work, episode, up, arrays.queue.buffer_packets, seen)
+
+
+@kernel
+def _take_actions(rules: Rules, state: State, episode: int, actions: np.ndarray, mask: np.ndarray) -> None:
+    for node in range(len(actions)):
+        row, action = shown(rules, node, state.steps[episode]), int(actions[node])
+        action, history = action if mask[node, action] else 0, state.history[episode, row, node]
+        history[0], history[1] = action, history[0]
+        if action:
+            state.table[episode, row, node] = action - 1
+
+
+@kernel
+def _send(
+    pattern: patterns.Pattern,
+    flows: patterns.PatternState,
+    fabric: Fabric,
+    state: State,
+    work: Work,
+    episode: int,
+    demand: Demand,
+    rate: np.ndarray,
+) -> None:
+    steps, key, factor = state.steps[episode], state.key[episode], flows.factor[episode]
+    if pattern.kind == patterns.ON_OFF:
+        patterns.advance_flows(pattern, flows, episode, demand.mean[0], demand.interval, key, steps == 0)
+    elif pattern.kind == patterns.ALL_TO_ALL and (steps == 0 or uniform(key, 2 * steps) < pattern.change):
+        nodes = node_count(fabric.graph)
+        patterns.draw_receivers(pattern, fabric.destinations, nodes, draw(key, 2 * steps + 1), factor, work.order)
+    for place in range(len(rate)):
+        state.sent[episode, place] = rate[place] * factor[place]
+
+
+@kernel
+def _forward(rules: Rules, fabric: Fabric, state: State, work: Work, episode: int, up: np.ndarray) -> None:
+    graph, nodes = fabric.graph, node_count(fabric.graph)
+    for link in range(len(up)):
+        work.capacity[link] = graph.capacity[link] if up[link] else 0.0
+        work.weight[link] = fabric.length[link] if up[link] else np.inf
+    work.routes.size[0] = 0
+    for row, destination in enumerate(fabric.destinations):
+        for node in range(nodes):
+            port = port_in_use(fabric, up, state.distance[episode, row], node, row, state.table[episode, row, node])
+            work.next_link[row, node] = NO_PORT if port == NO_PORT else link_at(graph, node, port)
+        if rules.even_split:
+            route_to(graph, work.weight, destination, destination * nodes, work.tree, work.routes)
+            for node in range(nodes):
+                work.depth[row, node] = 1 if work.tree.distance[node] < np.inf else -1
+        else:
+            route_table(fabric, row, work.next_link[row], work.depth[row], work.routes)
+        work.last_hop[row] = work.routes.size[0]
+
+
+@kernel
+def _measure(rules: Rules, fabric: Fabric, state: State, work: Work, episode: int, info: np.ndarray) -> None:
+    graph, flow, routes, nodes = fabric.graph, work.flow, work.routes, node_count(fabric.graph)
+    info[MAX_UTILIZATION] = 0.0
+    for link in range(len(graph.src)):
+        state.backlog[episode, link] = flow.backlog[link]
+        state.utilization[episode, link] = flow.offered[link] / graph.capacity[link]
+        info[MAX_UTILIZATION] = max(info[MAX_UTILIZATION], state.utilization[episode, link])
+    trace_back(routes, flow, graph.delay, work.delay, work.survival)
+
+    total = forwarded = bit_seconds = round_trips = delivered = looping = 0.0
+    for row, destination in enumerate(fabric.destinations):
+        delivered += flow.rate[destination * nodes + destination]
+        for node in range(nodes):
+            place, work.through[row, node] = destination * nodes + node, 0.0
+            sent = state.sent[episode, place]
+            total += sent
+            if work.depth[row, node] < 0:
+                work.survival[place] = 0.0
+            if work.next_link[row, node] != NO_PORT:
+                back = work.delay[node * nodes + destination] if rules.row_of[node] >= 0 else work.delay[place]
+                forwarded, looping = forwarded + sent, looping + sent * (work.depth[row, node] < 0)
+                bit_seconds += sent * work.delay[place]
+                round_trips += sent * (work.delay[place] + back)
+        for hop in range(work.last_hop[row - 1] if row else 0, work.last_hop[row]):
+            work.through[row, graph.src[routes.link[hop]]] += flow.rate[routes.tail[hop]] * routes.share[hop]
+    info[DELAY], info[ROUND_TRIP] = bit_seconds / max(forwarded, 1e-300), round_trips / max(forwarded, 1e-300)
+    info[LOSS], info[LOOPING] = max(total - delivered, 0.0) / max(total, 1e-300), looping / max(total, 1e-300)
+    info[THROUGHPUT], info[OBJECTIVE] = delivered, -info[DELAY] - rules.loss_penalty * info[LOSS]
+
+
+@kernel
+def _reward(rules: Rules, fabric: Fabric, work: Work, row: int, node: int) -> float:
+    """Of the traffic to the destination that the switch has just decided on. With none, it is 0."""
+    link, place = work.next_link[row, node], fabric.destinations[row] * node_count(fabric.graph) + node
+    if link == NO_PORT or work.through[row, node] == 0.0:
+        return 0.0
+    if rules.reward == LOCAL:
+        return -work.delay[place] - rules.loss_penalty * (1.0 - work.survival[place])
+    # Equation 1, with the queueing time in ms and the distance in hops. A spine is a switch that is no destination.
+    for_delivery, for_queueing, for_drops, for_distance = rules.lambdas
+    reward = -for_queueing * work.flow.sojourn[link] * 1e3
+    if rules.row_of[node] >= 0:
+        return reward + for_delivery * work.survival[place] - for_drops * (1.0 - work.survival[place])
+    hops = work.depth[row, fabric.graph.dst[link]]
+    return reward - for_distance * (hops if hops >= 0 else fabric.ttl)

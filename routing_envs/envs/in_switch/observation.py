@@ -1,0 +1,92 @@
+"""What each switch sees: only what it could measure, and with feedback, late reports from further on."""
+
+import numpy as np
+
+from routing_envs.envs.in_switch.arrays import Rules, State, Work, shown
+from routing_envs.envs.in_switch.tables import NO_PORT, Fabric, is_allowed, link_at, port_count
+from routing_envs.sim.graph import node_count
+from routing_envs.sim.jit import kernel
+
+# The flat observation: these, then the next for each port. The last two of those are feedback.
+TRAFFIC, DESTINATION = range(HEAD := 2)
+UTILIZATION, OCCUPANCY, UP, DISTANCE, CAPACITY, CURRENT, FAR_UTILIZATION, FAR_CAPACITY = range(8)
+MAX_SEEN = 4.0
+
+
+def port_features(feedback: bool) -> int:
+    return 8 if feedback else 6
+
+
+@kernel
+def send_reports(rules: Rules, fabric: Fabric, state: State, work: Work, episode: int) -> None:
+    """Measure now, for the destination that each switch will be shown when the report reaches it.
+
+    A report is of the link beyond the port that has the least capacity to spare.
+    """
+    graph, steps, slots = fabric.graph, state.steps[episode], state.reports.shape[1]
+    for due in range(steps + slots - 1 if steps else 0, steps + slots):
+        for node in range(node_count(graph)):
+            next_link = work.next_link[shown(rules, node, due)]
+            for port in range(port_count(graph, node)):
+                report, head = state.reports[episode, due % slots, node, port], graph.dst[link_at(graph, node, port)]
+                report[0], report[1], least, hops = 0.0, 1.0, np.inf, 0
+                while next_link[head] != NO_PORT and hops < fabric.ttl:
+                    link = next_link[head]
+                    spare = graph.capacity[link] - work.flow.arrival[link]
+                    if spare < least:
+                        least, report[1] = spare, graph.capacity[link] / rules.rate_unit
+                        report[0] = min(work.flow.arrival[link] / graph.capacity[link], MAX_SEEN)
+                    head, hops = graph.dst[link], hops + 1
+
+
+@kernel
+def observe(
+    rules: Rules,
+    fabric: Fabric,
+    state: State,
+    work: Work,
+    episode: int,
+    up: np.ndarray,
+    buffer: float,
+    seen: np.ndarray,
+) -> None:
+    graph, steps, width = fabric.graph, state.steps[episode], 8 if rules.feedback else 6
+    for node in range(node_count(graph)):
+        row = shown(rules, node, steps)
+        seen[node, TRAFFIC] = min(work.through[row, node] / rules.rate_unit, MAX_SEEN)
+        seen[node, DESTINATION] = row / len(fabric.destinations)
+        for port in range(port_count(graph, node)):
+            link, of_port = link_at(graph, node, port), seen[node, HEAD + port * width :]
+            distance = fabric.length[link] + state.distance[episode, row, graph.dst[link]]
+            of_port[UTILIZATION] = min(work.flow.arrival[link] / graph.capacity[link], MAX_SEEN)
+            of_port[OCCUPANCY] = state.backlog[episode, link] / buffer
+            of_port[UP] = up[link]
+            of_port[DISTANCE] = min(distance / rules.distance_unit, MAX_SEEN) if up[link] else MAX_SEEN
+            of_port[CAPACITY] = graph.capacity[link] / rules.rate_unit
+            of_port[CURRENT] = work.next_link[row, node] == link
+            if rules.feedback:
+                report = state.reports[episode, steps % state.reports.shape[1], node, port]
+                of_port[FAR_UTILIZATION], of_port[FAR_CAPACITY] = report[0], report[1]
+
+
+@kernel
+def observe_as_paper(rules: Rules, state: State, episode: int, choices: int, seen: np.ndarray) -> None:
+    rows, steps = state.table.shape[1], state.steps[episode]
+    for node in range(len(seen)):
+        for index in range(seen.shape[1]):
+            seen[node, index] = 0.0
+        for ahead in range(3):
+            seen[node, ahead * rows + shown(rules, node, steps + ahead)] = 1.0
+        for back in range(2):
+            seen[node, 3 * rows + back * choices + state.history[episode, shown(rules, node, steps), node, back]] = 1.0
+
+
+@kernel
+def write_masks(rules: Rules, fabric: Fabric, state: State, episode: int, up: np.ndarray, mask: np.ndarray) -> None:
+    for node in range(len(mask)):
+        distance, ports = (
+            state.distance[episode, shown(rules, node, state.steps[episode])],
+            port_count(fabric.graph, node),
+        )
+        for port in range(mask.shape[1] - 1):
+            mask[node, port + 1] = port < ports and is_allowed(fabric, up, distance, node, port)
