@@ -20,7 +20,7 @@ TASKS = (
         {"topology": "fat-tree", "pattern": "on-off", "flow_bytes": 100e6, "uplink_load": 0.31, "feedback": True}
         | _FAILURES,
         reference="round-robin",
-        episodes=200,
+        episodes=360,
     ),
     Task("in-switch/wan", _WAN, reference="round-robin", episodes=60),
 )
