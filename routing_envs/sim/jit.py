@@ -23,7 +23,10 @@ _PACKAGE = Path(__file__).parent.parent
 
 
 def kernel(function: Function) -> Function:
-    """A function that other kernels call. It cannot allocate, and so counts no references to its arrays."""
+    """A function that other kernels call. It cannot allocate, and so counts no references to its arrays.
+
+    It must not return one, even inside a tuple, or an `entry` would free it: use `view` for that.
+    """
     return register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
 
 
