@@ -1,5 +1,7 @@
 """Small networks, and slow plain versions of the kernels to check them against."""
 
+import re
+
 import networkx as nx
 import numpy as np
 
@@ -45,3 +47,16 @@ def mm1k(load, buffer):
     chance = np.exp(log_weight - log_weight.max())
     chance /= chance.sum()
     return chance @ np.arange(buffer + 1), chance[-1]
+
+
+def as_graph(links):
+    """From "1>2 2=3": AS 1 is a provider of AS 2, which peers with AS 3."""
+    rows = [(*map(int, re.split("[>=]", link)), {"relationship": -(">" in link)}) for link in links.split()]
+    return routing_envs.load_as_graph(nx.DiGraph(rows))
+
+
+def random_as_graph(seed, nodes=12):
+    """AS numbers say nothing of rank, and some pairs have no route."""
+    rng = np.random.default_rng(seed)
+    asns, edges = rng.permutation(nodes) + 1, nx.gnm_random_graph(nodes, 2 * nodes, seed).edges
+    return as_graph(" ".join(f"{asns[min(ends)]}{rng.choice(list('>>>='))}{asns[max(ends)]}" for ends in edges))

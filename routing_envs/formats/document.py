@@ -1,13 +1,16 @@
 """The decoder under every reader: from a file's bytes to its lines and numbers."""
 
+import bz2
 import codecs
+import gzip
 import math
 import re
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +24,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_PACKED: tuple[tuple[bytes, Any], ...] = ((b"\x1f\x8b", gzip.open), (b"BZh", bz2.open))
+MAX_UNPACKED_BYTES = 500_000_000
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -53,9 +58,13 @@ class Document:
     @cached_property
     def text(self) -> str:
         try:
-            data = self.path.read_bytes()
-        except OSError as error:
-            raise self.error(f"cannot be read: {error.strerror}") from None
+            with self.path.open("rb") as file:
+                unpack = next((opener for mark, opener in _PACKED if file.peek(4).startswith(mark)), None)
+                data = unpack(file).read(MAX_UNPACKED_BYTES + 1) if unpack else file.read()
+        except (OSError, EOFError, zlib.error) as error:
+            raise self.error(f"cannot be read: {getattr(error, 'strerror', None) or error}") from None
+        if unpack and len(data) > MAX_UNPACKED_BYTES:
+            raise self.error(f"it unpacks to more than {MAX_UNPACKED_BYTES:,} bytes")
         encoding = next((name for mark, name in _MARKS if data.startswith(mark)), self.encoding or _unmarked(data))
         try:
             return data.decode(encoding).lstrip("\ufeff").rstrip("\x1a")

@@ -120,6 +120,12 @@ def load_traffic(
     return traffic
 
 
+def load_relationships(path: Any, encoding: str | None = None) -> Any:
+    """A file's rows of (AS, AS, relationship)."""
+    document = Document(Path(path), encoding=encoding)
+    return _reader(document, "relationships").read_relationships(document)
+
+
 def _reader(document: Document, content: str) -> ModuleType:
     modules = [import_module(f"{readers.__name__}.{found.name}") for found in pkgutil.iter_modules(readers.__path__)]
     able = [module for module in modules if hasattr(module, f"read_{content}")]

@@ -3,6 +3,7 @@
 A reader has
 - `FORMAT`, its name in errors;
 - `recognizes(document) -> bool`, by content and never by extension;
-- `read_topology(document, capacity) -> Topology`, or
-  `read_traffic(document, topology) -> (matrices in bit/s, interval or None)`, or both.
+- any of `read_topology(document, capacity) -> Topology`,
+  `read_traffic(document, topology) -> (matrices in bit/s, interval or None)` and
+  `read_relationships(document) -> rows of (AS, AS, relationship)`.
 """
