@@ -10,8 +10,8 @@ demo: $(VENV)/.core
 
 # The second run repeats the property tests with array bounds checked inside the kernels.
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 2 -p no:benchmark
-	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 -p no:benchmark -k properties
+	$(BIN)/pytest -n 2 --dist loadgroup -p no:benchmark
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -n 2 --dist loadgroup -p no:benchmark -k properties
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check

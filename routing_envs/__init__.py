@@ -7,6 +7,7 @@ from routing_envs.envs.registry import make, make_policy, make_vec, register_env
 
 if TYPE_CHECKING:
     from routing_envs.benchmark.evaluation import Result, evaluate
+    from routing_envs.envs.inter_domain.graphs import generate_as_graph, load_as_graph
     from routing_envs.envs.scenario import generate_traffic
     from routing_envs.formats.loading import load_topology, load_traffic
     from routing_envs.network.checks import AssumptionWarning
@@ -26,7 +27,9 @@ __all__ = [
     "Traffic",
     "ecmp_loads",
     "evaluate",
+    "generate_as_graph",
     "generate_traffic",
+    "load_as_graph",
     "load_topology",
     "load_traffic",
     "make",
@@ -44,6 +47,8 @@ _MODULE_OF = {
     "Traffic": "network.traffic",
     "ecmp_loads": "sim.ecmp",
     "evaluate": "benchmark.evaluation",
+    "generate_as_graph": "envs.inter_domain.graphs",
+    "load_as_graph": "envs.inter_domain.graphs",
     "generate_traffic": "envs.scenario",
     "load_topology": "formats.loading",
     "load_traffic": "formats.loading",

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from routing_envs.envs.registry import FAMILIES
+
 # The first example pays for compiling, and every run tries the same examples.
 settings.register_profile("seeded", deadline=None, derandomize=True, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")
@@ -21,3 +23,13 @@ def data():
 @pytest.fixture(autouse=True)
 def private_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("ROUTING_ENVS_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A family's tests go to one process, so that its kernels are compiled once."""
+    for item in items:
+        for family in FAMILIES:
+            if family.name in item.nodeid.replace("_", "-"):
+                item.add_marker(pytest.mark.xdist_group(family.name))
+                break

@@ -149,7 +149,7 @@ class Evaluation:
     @cached_property
     def _groups(self) -> np.ndarray | None:
         """Windows of a trace overlap. Those that start in one stretch of it are not independent, and count as one."""
-        if not len(self._env.simulation.demand.trace):
+        if self._env.simulation.demand is None or not len(self._env.simulation.demand.trace):
             return None
         starts = []
         for seed in self.seeds:

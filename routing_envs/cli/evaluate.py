@@ -52,7 +52,7 @@ def evaluate_command(
         chosen = [_policy(name) for name in dict.fromkeys(policies)]
         plan = []
         for task in _tasks(names, own_network=bool(flags["topology"] or flags["traffic"])):
-            files = load_files(task.family.options(task.options).topology, **flags)
+            files = load_files(task.family.options(task.options), **flags)
             evaluation = Evaluation(task, episodes, split, seed, options | files)
             for policy in chosen:  # a misspelt name fails before anything is played
                 if policy not in (ORACLE, *task.family.unscored):
@@ -77,7 +77,8 @@ def _tasks(names: tuple[str, ...], own_network: bool) -> list[Task]:
     """A family stands for all its tasks, or for its first when the user brings a network."""
     families = {family.name: family for family in FAMILIES}
     tasks: list[Task] = []
-    for name in names or families:
+    # An AS graph is another kind of file, so its family runs on the user's own only when it is named.
+    for name in names or [name for name in families if not (own_network and name == "inter-domain")]:
         tasks += families[name].tasks if name in families and not own_network else [find_task(name)]
     return list({task.name: task for task in tasks}.values())
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+import routing_envs
 from routing_envs.network.checks import warn_assumption
 from routing_envs.network.traffic import TRAFFIC_NAMES
 
@@ -28,7 +29,7 @@ def file_flags(command: Callable) -> Callable:
 
 
 def load_files(
-    default_topology: Any,
+    defaults: Any,
     topology: str | None,
     traffic: str | None,
     unit: str | None,
@@ -41,6 +42,12 @@ def load_files(
     from routing_envs.formats.document import MissingUnitError
     from routing_envs.formats.loading import load_topology, load_traffic
 
+    if hasattr(defaults, "as_graph"):
+        if traffic or unit or topology_unit:
+            raise ValueError("an AS graph has no units, and its flows are generated: leave out --traffic and --unit")
+        graph = topology and routing_envs.load_as_graph(topology, encoding=spelling["encoding"])
+        given = {"as_graph": graph, "capacity": capacity, "interval": interval}
+        return {name: value for name, value in given.items() if value is not None}
     if unit and not (topology or traffic):
         raise ValueError("--unit describes a file: give --topology or --traffic with it")
     if not topology and (topology_unit or capacity is not None):
@@ -61,7 +68,7 @@ def load_files(
     if traffic in TRAFFIC_NAMES:
         options |= {"traffic": traffic, "unit": unit, "interval": interval}
     elif traffic:
-        network = options.get("topology", default_topology)
+        network = options.get("topology", defaults.topology)
         options["traffic"] = load_traffic(traffic, network, unit, interval, **spelling)
     elif interval is not None:
         options["interval"] = interval

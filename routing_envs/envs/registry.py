@@ -77,6 +77,7 @@ FAMILIES = (
     Family("link-weight", "LinkWeightTE-v0", "LinkWeight"),
     Family("path-select", "PathSelectSDN-v0", "PathSelect"),
     Family("in-switch", "InSwitchMARL-v0", "InSwitch", multi_agent=True),
+    Family("inter-domain", "InterDomainBGP-v0", "InterDomain", multi_agent=True),
 )
 
 

@@ -7,7 +7,6 @@ import gymnasium as gym
 import numpy as np
 
 from routing_envs.envs.options import Options
-from routing_envs.sim.demand import Demand
 from routing_envs.sim.jit import entry
 from routing_envs.viz.view import View
 
@@ -64,7 +63,7 @@ class Simulation(ABC):
 
     observation_space: gym.Space
     action_space: gym.Space
-    demand: Demand
+    demand: Any = None  # of a family whose traffic is rates
 
     @abstractmethod
     def __init__(self, options: Any, episodes: int) -> None: ...

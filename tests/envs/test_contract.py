@@ -20,6 +20,8 @@ from tests.networks import random_network
 
 STEPS = 12
 
+WITH_RATES = [family for family in FAMILIES if family.name != "inter-domain"]  # those that take topology and traffic
+
 
 def every_form(task):
     choices = task.family.options(task.options).choices
@@ -150,7 +152,7 @@ def test_the_librarys_own_checker_finds_nothing(task, form):
 
 @over_forms
 def test_properties_observations_lie_in_a_finite_space(task, form):
-    for load in (None, 1e-9, 100):
+    for load in (None, 1e-9, 100) if task.family in WITH_RATES else (None,):
         env = make(task, **form, **({"load": load} if load else {}))
         for observation, *_, info in episode(env):
             assert observation in env.observation_space
@@ -221,11 +223,13 @@ def test_two_policies_meet_the_same_traffic(task):
         episode(env, action_seed=action_seed)
         env.reset()
         episode(env, seed=None, action_seed=action_seed)
-        traffic.append(copy.deepcopy(env.simulation.arrays.traffic))
+        arrays = env.simulation.arrays
+        flows = arrays.traffic if task.family in WITH_RATES else (arrays.matrices.source, arrays.matrices.destination)
+        traffic.append(copy.deepcopy(flows))
     assert same(tuple(traffic[0]), tuple(traffic[1]))
 
 
-@over_families
+@pytest.mark.parametrize("family", WITH_RATES, ids=lambda family: family.name)
 def test_nothing_that_an_agent_gets_depends_on_the_future(family):
     topology = random_network(0)
     trace = routing_envs.generate_traffic(topology, 200).matrices
@@ -306,6 +310,8 @@ def test_a_bad_action_raises_and_leaves_the_episode_as_it_was(task):
     ],
 )
 def test_a_wrong_option_is_named_with_what_is_allowed(family, option, value, allowed):
+    if option == "topology" and family not in WITH_RATES:
+        option, allowed = "as_graph", "tiered-131"
     for build in (partial(by_id, family), partial(routing_envs.make_vec, family.env_id, 1)):
         with pytest.raises(ValueError, match=f"{option}.*{allowed}"):
             build(**{option: value})
@@ -384,7 +390,7 @@ def test_make_vec_gives_the_native_form(family):
     assert envs.step(envs.action_space.sample())[3].all()
 
 
-@over_families
+@pytest.mark.parametrize("family", WITH_RATES, ids=lambda family: family.name)
 def test_a_baseline_is_built_for_the_network_that_the_environment_has(family):
     graph = random_network(0).to_networkx()
     env, plays = make(family.name, topology=graph), []

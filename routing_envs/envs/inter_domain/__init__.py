@@ -1,0 +1,1 @@
+"""Autonomous systems that choose among their BGP routes."""

@@ -1,0 +1,126 @@
+"""Reset and step for a batch of inter-domain episodes."""
+
+import numpy as np
+
+from routing_envs.envs.inter_domain import observation
+from routing_envs.envs.inter_domain.arrays import FLOWS, HOPS, Arrays, Matrix, Rules, Work
+from routing_envs.envs.inter_domain.routing import converge, draw_flows, follow, matrix_of, share
+from routing_envs.sim.failures import advance_failures, start_failures
+from routing_envs.sim.jit import Bound, entry, kernel
+from routing_envs.sim.queues import QueueModel, step_queue
+from routing_envs.sim.random import TRAFFIC_STREAM, draw
+
+INFO_KEYS = ("objective", "jain_index", "p5_throughput", "as_path_length", "route_changes", "delay", "loss")
+OBJECTIVE, JAIN, P5, PATH_LENGTH, ROUTE_CHANGES, DELAY, LOSS = range(len(INFO_KEYS))
+LINK_DELAY = 5e-3
+
+
+@entry
+def bind(arrays: Arrays) -> Bound:
+    return Bound(arrays)
+
+
+@entry
+def reset(bound: Bound) -> None:
+    """The next `step` takes no action. It routes the first matrix by default BGP, for the first observation."""
+    arrays = bound.arrays
+    for episode in range(len(arrays.ports.active)):
+        if arrays.ports.active[episode]:
+            start_failures(arrays.failed, episode, arrays.ports.key[episode])
+            arrays.key[episode], arrays.steps[episode] = draw(arrays.ports.key[episode], TRAFFIC_STREAM), -1
+
+
+@entry
+def step(bound: Bound) -> None:
+    arrays = bound.arrays
+    ports, rules, work = arrays.ports, arrays.rules, arrays.work
+    for episode in range(len(ports.active)):
+        if not ports.active[episode]:
+            continue
+        matrix, info, actions = matrix_of(arrays.matrices, episode), ports.info[episode], ports.action[episode]
+        steps = arrays.steps[episode] = arrays.steps[episode] + 1
+        info[ROUTE_CHANGES] = _take_actions(matrix, actions, ports.mask[episode], steps > 0)
+        new_matrix = steps == 0 or (steps > 1 and (steps - 1) % rules.steps_per_matrix == 0)
+        if new_matrix:
+            draw_flows(rules, matrix, draw(arrays.key[episode], steps))
+        if advance_failures(arrays.failures, arrays.failed, episode, 0, arrays.graph) or new_matrix:
+            converge(rules, arrays.links, arrays.failed.up[episode], matrix, work)
+        follow(matrix)
+        info[OBJECTIVE] = share(rules, matrix, work)
+        _measure(rules, matrix, info, arrays.mean_throughput[episode], ports.reward[episode])
+        info[P5] = _smallest(matrix.throughput[: matrix.sizes[FLOWS]].copy(), (matrix.sizes[FLOWS] - 1) // 20)
+        if steps % rules.steps_per_matrix == 0:
+            info[DELAY] = _delay(rules, arrays.queue, matrix, work)
+        observation.show_next(matrix, ports.mask[episode])
+        if rules.paper_observation:
+            observation.observe_as_paper(rules, arrays.links, matrix, work, actions, ports.observation[episode])
+        else:
+            observation.observe(rules, matrix, work, ports.observation[episode])
+
+
+@kernel
+def _take_actions(matrix: Matrix, actions: np.ndarray, mask: np.ndarray, acting: bool) -> int:
+    """Returns how many routes changed. An action that does not count becomes 0."""
+    changes = 0
+    for agent in range(len(actions)):
+        action = int(actions[agent]) if acting and mask[agent, int(actions[agent])] else 0
+        actions[agent] = action
+        if action:
+            changes += matrix.choice[matrix.shown[agent]] != action - 1
+            matrix.choice[matrix.shown[agent]] = action - 1
+    return changes
+
+
+@kernel
+def _measure(rules: Rules, matrix: Matrix, info: np.ndarray, means: np.ndarray, reward: np.ndarray) -> None:
+    flows, squares, routed = matrix.sizes[FLOWS], 0.0, 0
+    for agent in range(len(means)):
+        means[agent] = reward[agent] = 0.0  # the reward counts the flows first
+    for flow in range(flows):
+        squares += matrix.throughput[flow] ** 2
+        routed += matrix.throughput[flow] > 0.0
+        for row in matrix.hops[matrix.first_hop[flow] : matrix.first_hop[flow + 1]]:
+            agent = rules.agent_of[matrix.owner[row]]
+            if agent >= 0:
+                means[agent] += matrix.throughput[flow]
+                reward[agent] += 1.0
+    for agent in range(len(means)):
+        means[agent] /= max(reward[agent], 1.0)
+        reward[agent] = info[OBJECTIVE] if rules.team_reward else means[agent]
+    info[JAIN] = info[OBJECTIVE] ** 2 / (flows * squares) if squares else 1.0
+    info[PATH_LENGTH], info[LOSS] = matrix.sizes[HOPS] / max(routed, 1), 1.0 - routed / flows
+
+
+@kernel
+def _smallest(values: np.ndarray, rank: int) -> float:
+    """Hoare's selection, in place."""
+    low, high = 0, len(values) - 1
+    while low < high:
+        pivot, left, right = values[rank], low, high
+        while left <= right:
+            while values[left] < pivot:
+                left += 1
+            while values[right] > pivot:
+                right -= 1
+            if left <= right:
+                values[left], values[right], left, right = values[right], values[left], left + 1, right - 1
+        low, high = left if right < rank else low, right if rank < left else high
+    return values[rank]
+
+
+@kernel
+def _delay(rules: Rules, queue: QueueModel, matrix: Matrix, work: Work) -> float:
+    """The mean over the flows that have a route, when each sends at its throughput."""
+    links, total, routed = matrix.hop_link[: matrix.sizes[HOPS]], 0.0, 0
+    for link in links:
+        work.left[link] = 0.0
+    for flow in range(matrix.sizes[FLOWS]):
+        routed += matrix.throughput[flow] > 0.0
+        for link in links[matrix.first_hop[flow] : matrix.first_hop[flow + 1]]:
+            work.left[link] += matrix.throughput[flow]
+    for link in links:
+        total += (
+            LINK_DELAY
+            + step_queue(queue, 0.0, work.left[link], rules.capacity, rules.interval * rules.steps_per_matrix)[3]
+        )
+    return total / max(routed, 1)

@@ -1,0 +1,53 @@
+"""The options of InterDomainBGP-v0, which its docstring describes."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
+
+from routing_envs.envs.inter_domain.graphs import load_as_graph
+from routing_envs.envs.options import FailureOptions
+from routing_envs.network.checks import check_integer, check_number
+
+LARGE = 1000  # ASes, beyond which the defaults are those of the paper's large network
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class InterDomainOptions(FailureOptions):
+    as_graph: Any = "tiered-131"
+    flows: Any = None
+    deployment: Any = None
+    granularity: str | None = None
+    episode_steps: int = None  # type: ignore[assignment]  # `resolved` fills it in
+    steps_per_matrix: int | None = None
+    candidates: int = 4
+    info_radius: int | str = 2
+    sharing: str = "equal"
+    capacity: float = 100e6
+
+    choices: ClassVar[dict[str, tuple]] = FailureOptions.choices | {
+        "reward": ("default", "team", "paper"),
+        "granularity": (None, "flow", "destination"),
+        "info_radius": (0, 1, 2, 3, "global"),
+        "sharing": ("equal", "max_min"),
+    }
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_integer("candidates", self.candidates, least=2, most=32)
+        check_number("capacity", self.capacity)
+        if self.steps_per_matrix is not None:
+            check_integer("steps_per_matrix", self.steps_per_matrix)
+        given = {"topology": self.topology is not None, "load": self.load is not None}
+        given["traffic"] = not (isinstance(self.traffic, str) and self.traffic == "generated")
+        for name in filter(given.get, given):
+            raise ValueError(f"{name} is no option of this family, which takes as_graph and flows in its place")
+
+    def resolved(self) -> Self:
+        graph = load_as_graph(self.as_graph)
+        large = graph.num_nodes > LARGE
+        return replace(
+            self,
+            as_graph=graph,
+            deployment=("tier1" if large else "all") if self.deployment is None else self.deployment,
+            granularity=self.granularity or ("destination" if large else "flow"),
+            episode_steps=self.episode_steps or (300 if large else 60),
+        )
