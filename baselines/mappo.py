@@ -2,6 +2,7 @@
 
     python baselines/mappo.py --task in-switch/asymmetric
     routing-envs evaluate in-switch/asymmetric --policy baselines/mappo.py:make
+    python baselines/mappo.py --task inter-domain/flows-131 --num-envs 16 --iterations 600
 
 The policy scores every choice with the same weights, from its own features and those of the agent's other choices, so
 it serves agents with any number of ports. Only the critic sees `state()`.
@@ -49,7 +50,7 @@ class Args(RunArgs):
     entropy: float = 0.01
     """the bonus at the start; it falls to 0"""
     team_weight: float = 0.0
-    """how much of the network-wide objective is added to each agent's own reward"""
+    """how much of the objective is added to each agent's own reward"""
 
 
 def layers(inputs: int, hidden: int, outputs: int) -> nn.Module:
@@ -93,7 +94,8 @@ def train(args: Args, run: Run, **options: Any) -> Policy:
         return logits.log_softmax(1), critic(torch.cat([read_state(states)[row], summary], 1))[:, 0]
 
     observation, info = envs.reset(seed=args.seed * args.num_envs)
-    scale, shape, resetting = abs(np.median(info["objective"])), info["action_mask"].shape[:2], False
+    is_throughput, shape, resetting = hasattr(envs.options, "sharing"), info["action_mask"].shape[:2], False
+    scale, level = envs.options.capacity if is_throughput else abs(np.median(info["objective"])), None
     episode = torch.arange(args.num_envs)[:, None].expand(shape)
     for iteration in run.iterations(args.iterations):
         steps, objectives, states = [], [], []
@@ -109,8 +111,11 @@ def train(args: Args, run: Run, **options: Any) -> Policy:
                 picked = torch.multinomial(log_chances.exp(), 1)
                 action[deciding], chance[deciding] = picked[:, 0], log_chances.gather(1, picked)[:, 0]
                 observation, reward, _, truncated, info = envs.step(action.numpy())
-                # Loss makes rewards a hundred times larger than delay does. The logarithm lets both be learned.
-                reward = np.arcsinh((reward + args.team_weight * info["objective"][:, None]) / scale)
+                reward = reward + args.team_weight * info["objective"][:, None]
+                if is_throughput:  # it is mostly of flows that this step left alone, so only its change says anything
+                    reward, level = reward - (reward if level is None else level), reward
+                # Some rewards are a hundred times larger than others. The logarithm lets both be learned.
+                reward = np.arcsinh(reward / scale)
                 # The step after a truncation only resets. Its value is still what the step before bootstraps from.
                 counts, row = deciding & (not resetting), episode + step * args.num_envs
                 steps.append([seen, mask, row, action, chance, counts, torch.from_numpy(reward).float(), value])
