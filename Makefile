@@ -6,7 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 .PHONY: demo test lint bench docs reference-values
 
 demo: $(VENV)/.core
-	$(BIN)/routing-envs evaluate flow-split/paper link-weight/geant
+	$(BIN)/routing-envs evaluate flow-split/paper
 
 # The second run repeats the property tests with array bounds checked inside the kernels.
 test: $(VENV)/.dev

@@ -23,6 +23,10 @@ def play(env: Any, policy: Policy, seed: int) -> Outcome:
     for row in rows:
         observation, *_ = env.step(policy(observation))
         row[:] = simulation.ports.info[0]
+    # Where several decisions make one interval, only the step that ends it has new figures.
+    rows = rows[simulation.steps_per_interval - 1 :: simulation.steps_per_interval]
+    if not len(rows):
+        raise ValueError(f"episode_steps must be at least one interval's {simulation.steps_per_interval} to be scored")
     values = {
         key: float(column[-1] if key in simulation.running_metrics else column.mean())
         for key, column in zip(simulation.info_keys, rows.T, strict=True)

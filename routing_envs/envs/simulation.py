@@ -60,6 +60,7 @@ class Simulation(ABC):
     info_keys: tuple[str, ...]
     # These metrics cover the episode so far, so an episode's value is their last one and not their mean.
     running_metrics: ClassVar[tuple[str, ...]] = ()
+    steps_per_interval = 1
 
     observation_space: gym.Space
     action_space: gym.Space

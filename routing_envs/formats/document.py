@@ -26,6 +26,7 @@ _MARKS = (
 )
 _PACKED: tuple[tuple[bytes, Any], ...] = ((b"\x1f\x8b", gzip.open), (b"BZh", bz2.open))
 MAX_UNPACKED_BYTES = 500_000_000
+_COMMENT = re.compile(r"#(?!N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")  # a spreadsheet's error is lost data, not one
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
 
@@ -79,7 +80,7 @@ class Document:
     def lines(self) -> list[Line]:
         """The lines that hold anything but a # comment, stripped."""
         numbered = (Line(number, text.strip()) for number, text in enumerate(re.split(r"\r*\n|\r", self.text), 1))
-        lines = [line for line in numbered if line.text and not line.text.startswith("#")]
+        lines = [line for line in numbered if line.text and not _COMMENT.match(line.text)]
         if not lines:
             raise self.error("the file is empty")
         return lines

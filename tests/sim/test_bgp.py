@@ -91,6 +91,7 @@ def test_caida_files_are_read_plain_or_compressed(tmp_path, pack, text):
     [
         (b"1|2|-1\n2|3|7\n", "line 2"),
         (b"1|2|-1\n2|3", "line 2"),
+        (b"1|2|-1\n#N/A|3|0", "line 2"),
         (b"1|2|-1\n2|1|0\n", "AS 1 and AS 2 two different"),
         (bz2.compress(b"1|2|-1\n")[:-5], "cannot be read"),
     ],

@@ -161,6 +161,8 @@ def _measure(rules: Rules, fabric: Fabric, state: State, work: Work, episode: in
                 forwarded, looping = forwarded + sent, looping + sent * (work.depth[row, node] < 0)
                 bit_seconds += sent * work.delay[place]
                 round_trips += sent * (work.delay[place] + back)
+            else:
+                work.through[row, node] = sent
         for hop in range(work.last_hop[row - 1] if row else 0, work.last_hop[row]):
             work.through[row, graph.src[routes.link[hop]]] += flow.rate[routes.tail[hop]] * routes.share[hop]
     info[DELAY], info[ROUND_TRIP] = bit_seconds / max(forwarded, 1e-300), round_trips / max(forwarded, 1e-300)
@@ -172,12 +174,14 @@ def _measure(rules: Rules, fabric: Fabric, state: State, work: Work, episode: in
 def _reward(rules: Rules, fabric: Fabric, work: Work, row: int, node: int) -> float:
     """Of the traffic to the destination that the switch has just decided on. With none, it is 0."""
     link, place = work.next_link[row, node], fabric.destinations[row] * node_count(fabric.graph) + node
-    if link == NO_PORT or work.through[row, node] == 0.0:
+    if work.through[row, node] == 0.0:
         return 0.0
     if rules.reward == LOCAL:
         return -work.delay[place] - rules.loss_penalty * (1.0 - work.survival[place])
     # Equation 1, with the queueing time in ms and the distance in hops. A spine is a switch that is no destination.
     for_delivery, for_queueing, for_drops, for_distance = rules.lambdas
+    if link == NO_PORT:
+        return -for_drops
     reward = -for_queueing * work.flow.sojourn[link] * 1e3
     if rules.row_of[node] >= 0:
         return reward + for_delivery * work.survival[place] - for_drops * (1.0 - work.survival[place])

@@ -28,6 +28,7 @@ class Rules(NamedTuple):
     max_min: bool
     capacity: float
     steps_per_matrix: int
+    episode_steps: int
     interval: float
     reach: int  # links along a path that an agent sees
     near_agents: np.ndarray  # (A, any) whose observations the paper's form adds, or -1

@@ -49,6 +49,7 @@ class InterDomainSimulation(MultiAgentSimulation):
             max_min=options.sharing == "max_min",
             capacity=float(options.capacity),
             steps_per_matrix=int(options.steps_per_matrix or options.episode_steps),
+            episode_steps=int(options.episode_steps),
             interval=float(options.interval or STEP_SECONDS),
             reach=nodes if options.info_radius == "global" else radius + 1,
             near_agents=_near_agents(graph, agents, agent_of, radius if paper else 0, options.info_radius == "global"),
@@ -64,7 +65,7 @@ class InterDomainSimulation(MultiAgentSimulation):
         self.set_spaces(np.zeros(size), np.ones(size), choices + 1)
         self.state_space = spaces.Box(0.0, 1.0, (len(agents),), np.float32)
 
-        entries, hops = most * min(nodes, 64) + choices + 2, most * min(nodes, MAX_HOPS)
+        entries, hops = most * min(nodes, 64) + choices + 2, max(most * MAX_HOPS, 10_000)
         shapes: dict[str, tuple[int, ...]] = {"sizes": (3,), "first_hop": (most + 1,), "flows_on": (links,)}
         shapes |= dict.fromkeys(("source", "destination", "start", "throughput"), (most,))
         shapes |= dict.fromkeys(("owner", "subject", "available", "choice", "crossing", "offers"), (entries,))
@@ -184,7 +185,8 @@ class InterDomainEnv(MultiAgentEnv):
     The agent `as_n` is AS number n. ASes that are no agents run [default BGP](../model.md#bgp). Each step an agent is
     shown the next flow, or destination, that it forwards and has a choice for, most used first. It picks among the
     neighbours in its best class, whatever the length of their paths, so every path stays valley-free and has no loop.
-    Flows are elastic: each gets a share of its links. A new matrix starts from default BGP again.
+    Flows are elastic: each gets a share of its links. A new matrix starts from default BGP again, in a step that takes no
+    decision.
 
     When a link fails or comes back, routes reconverge within the step. An agent keeps a next hop that it chose while
     that is still in its best class. A flow with no route gets nothing.

@@ -46,12 +46,15 @@ def step(bound: Bound) -> None:
         if advance_failures(arrays.failures, arrays.failed, episode, 0, arrays.graph) or new_matrix:
             converge(rules, arrays.links, arrays.failed.up[episode], matrix, work)
         follow(matrix)
+        if matrix.sizes[HOPS] == len(matrix.hops):
+            raise ValueError("the AS paths are too long: this family allows 24 links a flow on average")
         info[OBJECTIVE] = share(rules, matrix, work)
         _measure(rules, matrix, info, arrays.mean_throughput[episode], ports.reward[episode])
         info[P5] = _smallest(matrix.throughput[: matrix.sizes[FLOWS]].copy(), (matrix.sizes[FLOWS] - 1) // 20)
-        if steps % rules.steps_per_matrix == 0:
+        if steps % rules.steps_per_matrix == 0 or steps == rules.episode_steps:
             info[DELAY] = _delay(rules, arrays.queue, matrix, work)
-        observation.show_next(matrix, ports.mask[episode])
+        matrix_ends = 0 < steps < rules.episode_steps and steps % rules.steps_per_matrix == 0
+        observation.show_next(matrix, ports.mask[episode], not matrix_ends)
         if rules.paper_observation:
             observation.observe_as_paper(rules, arrays.links, matrix, work, actions, ports.observation[episode])
         else:

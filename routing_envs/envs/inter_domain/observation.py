@@ -16,11 +16,11 @@ X, H, V, LAST_ACTION, PAPER_PART = 2, 2 + 2 * LISTED, 2 + 3 * LISTED, 2 + 4 * LI
 
 
 @kernel
-def show_next(matrix: Matrix, mask: np.ndarray) -> None:
-    """Each agent goes on to its next entry that has a choice and is in use."""
+def show_next(matrix: Matrix, mask: np.ndarray, offering: bool) -> None:
+    """Each agent goes on to its next entry that has a choice and is in use. Before a new matrix, none is on offer."""
     for agent in range(len(matrix.shown)):
         first, count, shown = matrix.first_offer[agent], matrix.first_offer[agent + 1] - matrix.first_offer[agent], -1
-        for _ in range(count):
+        for _ in range(count * offering):
             row = matrix.offers[first + matrix.cursor[agent]]
             matrix.cursor[agent] = (matrix.cursor[agent] + 1) % count
             if matrix.crossing[row]:

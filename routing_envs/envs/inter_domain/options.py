@@ -35,7 +35,7 @@ class InterDomainOptions(FailureOptions):
         check_integer("candidates", self.candidates, least=2, most=32)
         check_number("capacity", self.capacity)
         if self.steps_per_matrix is not None:
-            check_integer("steps_per_matrix", self.steps_per_matrix)
+            check_integer("steps_per_matrix", self.steps_per_matrix, least=2)
         given = {"topology": self.topology is not None, "load": self.load is not None}
         given["traffic"] = not (isinstance(self.traffic, str) and self.traffic == "generated")
         for name in filter(given.get, given):

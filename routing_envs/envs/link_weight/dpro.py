@@ -105,14 +105,36 @@ def update_pair(
 
 @kernel
 def mend_paths(graph: Graph, weight: np.ndarray, pairs: Pairs, held: Held, episode: int, tree: Tree) -> None:
-    """Drop the paths over failed links, whose weight is infinite. A pair that has none left gets the shortest."""
+    """Drop the paths over failed links, whose weight is infinite. An empty slot gets its first path back once that is
+    live, and a pair that has none left gets the shortest."""
     for pair in range(len(pairs.source)):
         hops = held.hops[episode, pair]
         for slot in range(len(hops)):
             if _weight_of(held.links[episode, pair, slot], hops[slot], weight) == np.inf:
                 hops[slot] = 0
+        for slot in range(len(hops)):
+            first, length = pairs.initial.links[0, pair, slot], pairs.initial.hops[0, pair, slot]
+            if (
+                not hops[slot]
+                and _weight_of(first, length, weight) < np.inf
+                and not _holds(held, episode, pair, first, length)
+            ):
+                hops[slot] = length
+                for hop in range(length):
+                    held.links[episode, pair, slot, hop] = first[hop]
         if not paths_in_use(hops):
             update_pair(graph, weight, pairs, held, episode, pair, tree)
+
+
+@kernel
+def _holds(held: Held, episode: int, pair: int, links: np.ndarray, length: int) -> bool:
+    for slot in range(held.hops.shape[2]):
+        same = held.hops[episode, pair, slot] == length
+        for hop in range(length):
+            same &= held.links[episode, pair, slot, hop] == links[hop]
+        if same:
+            return True
+    return False
 
 
 @kernel

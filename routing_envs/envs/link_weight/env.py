@@ -12,9 +12,10 @@ from routing_envs.envs.link_weight.options import LEVELS, OSPF_MULTIPLIER, LinkW
 from routing_envs.envs.scenario import build_scenario, demand_on_each
 from routing_envs.envs.shell import Shell, SingleEnv, VectorEnv
 from routing_envs.envs.simulation import Simulation, empty_ports
-from routing_envs.network.checks import checked_array
+from routing_envs.formats.loading import load_traffic
+from routing_envs.network.checks import checked_array, warn_assumption
 from routing_envs.network.topology import Topology, inverse_capacity_weights
-from routing_envs.sim.demand import demand_state
+from routing_envs.sim.demand import Demand, demand_state
 from routing_envs.sim.ecmp import as_matrices
 from routing_envs.sim.failures import failure_model, failure_state
 from routing_envs.sim.graph import as_graphs, empty_tree
@@ -42,11 +43,7 @@ class LinkWeightSimulation(Simulation):
             self.demand = demand_on_each(self.topologies, nodes * nodes, options, *defaults)
         else:
             self.demand = build_scenario(options.topology, options, *defaults).demand
-        first = self.topologies[0]
-        has_traffic = (as_matrices(self.demand.mean[0], first.num_nodes) > 0) & is_dpro
-        pairs = dpro.build_pairs(first, has_traffic, options.paths_per_pair)
-        if is_dpro and not len(pairs.source):
-            raise ValueError(f"routing='dpro' needs a pair with traffic and a path, and {first.name} has none")
+        pairs = _pairs(self.topologies[0], self.demand, options)
 
         layout, flat_space = flat_layout(options, nodes, links)
         self.action_space = spaces.Box(-1.0, 1.0, (links,), np.float32)
@@ -128,6 +125,23 @@ class LinkWeightSimulation(Simulation):
         return View(topology, utilization[: topology.num_links], self.info(episode), choice, up[: topology.num_links])
 
 
+def _pairs(topology: Topology, demand: Demand, options: LinkWeightOptions) -> dpro.Pairs:
+    """Under DPRO, those with traffic anywhere in a trace, so that every split has the same turns."""
+    if options.routing != "dpro":
+        return dpro.build_pairs(topology, np.zeros_like(topology.reachable), options.paths_per_pair)
+    has_traffic: Any = as_matrices(demand.mean[0], topology.num_nodes) > 0
+    if len(demand.trace):
+        has_traffic = load_traffic(options.traffic, topology, options.unit, demand.interval).matrices.any(axis=0)
+    pairs = dpro.build_pairs(topology, has_traffic, options.paths_per_pair)
+    if not len(pairs.source):
+        raise ValueError(f"routing='dpro' needs a pair with traffic and a path, and {topology.name} has none")
+    if len(pairs.source) > 2 * options.episode_steps:
+        warn_assumption(
+            f"only the first {options.episode_steps} of {len(pairs.source)} pairs get a turn: raise episode_steps"
+        )
+    return pairs
+
+
 class _LinkWeightShell(Shell):
     simulation_type = LinkWeightSimulation
 
@@ -160,7 +174,8 @@ class LinkWeightEnv(_LinkWeightShell, SingleEnv):
     | `"dpro"` | 5 s | Each pair with traffic splits evenly over its paths, at first the shortest by OSPF and those that overlap it least. One pair in turn has its heavier path replaced by the shortest under the weights, unless it holds one as short. |
 
     Links can fail, after the action and unseen by it. ECMP reconverges within the step. DPRO drops the dead paths at
-    once, and gives a pair that has none left its shortest. Traffic that has no path is lost.
+    once, gives a pair that has none left its shortest, and after a repair puts its first paths back in empty slots.
+    Traffic that has no path is lost.
 
     ## Action space
 

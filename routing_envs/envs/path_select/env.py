@@ -51,6 +51,7 @@ class PathSelectSimulation(Simulation):
             form=FORMS[options.observation],
             paper_reward=options.reward == "paper",
         )
+        self.steps_per_interval = rules.decisions
         self.action_space = spaces.Discrete(k)
         self.observation_space = _observation_space(options, nodes, links)
         path_hops = int(np.diff(candidates.paths.first).max(axis=1).sum())
@@ -166,7 +167,8 @@ class PathSelectEnv(_PathSelectShell, SingleEnv):
     ## Reward
 
     The objective is minus the demand-weighted delay in seconds, less `loss_penalty` times the share of the traffic
-    lost, less `reroute_cost` times the share rerouted. Like the metrics, it is of the last interval that ended.
+    lost, less `reroute_cost` times the share rerouted. Like the metrics, it is of the last interval that ended. A
+    score takes its mean over the intervals that the agent's decisions end.
 
     The default reward is the change that this decision makes to the objective, under the traffic that the interval will
     meet. Keeping a path earns 0. It prices each link as if it got all its load, so it is exact while nothing is

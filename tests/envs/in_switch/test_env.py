@@ -173,3 +173,9 @@ def test_on_off_flows_have_heavy_tailed_lengths():
     edges = np.flatnonzero(np.diff(np.pad(active, ((0, 0), (1, 1))).ravel()))
     lengths = edges[1::2] - edges[::2]
     assert 0.5 < active.mean() < 0.7 and lengths.max() > 100 * np.median(lengths)
+
+
+def test_a_switch_that_is_cut_off_pays_for_its_lost_traffic():
+    env = make(network("st", 1e8), time_between_failures=1e15, time_to_repair=1e9)
+    env.simulation.arrays.failed.link_alive[0] = False
+    assert step(env)[1] == {"switch_0": -0.1, "switch_1": 0}

@@ -153,3 +153,22 @@ def test_properties_the_oracle_finds_what_exhaustive_search_finds_and_stays_unde
         ]
     best = max(total for total, *_ in frontier) / 2
     assert oracle.play(env, seed).objective == pytest.approx(best) and best <= bound * (1 + 1e-9)
+
+
+def test_no_decision_is_offered_that_a_new_matrix_would_void():
+    env, *_ = make(steps_per_matrix=3)
+    results = [step(env, as_1=2) for _ in range(5)]
+    assert [result[0]["as_1"]["action_mask"].sum() for result in results] == [3, 3, 1, 3, 3]
+    assert [result[4]["as_1"]["route_changes"] for result in results] == [1, 1, 0, 0, 1]
+
+
+def test_delay_is_computed_when_an_episode_ends_in_the_middle_of_a_matrix():
+    env, _, infos = make(episode_steps=1, steps_per_matrix=5)
+    assert step(env, as_1=2)[4]["as_1"]["delay"] != infos["as_1"]["delay"]
+
+
+def test_long_paths_are_whole_or_refused():
+    chain = as_graph(" ".join(f"{asn}>{asn + 1}" for asn in range(1, 30)))
+    assert make(chain, [(1, 30), (30, 1)])[2]["as_1"]["as_path_length"] == 29
+    with pytest.raises(ValueError, match="too long"):
+        make(chain, [(1, 30)] * 500)

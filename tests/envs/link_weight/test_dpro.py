@@ -129,3 +129,20 @@ def test_a_plan_is_carried_out_as_it_was_made(seed):
         slots = zip(held.links[0, turn % 15], held.hops[0, turn % 15], strict=True)
         planned = [planner._paths.of(turn % 15)[path] for path in planner._held[turn % 15]]
         assert sorted(links[:hops].tolist() for links, hops in slots) == sorted(planned)
+
+
+def test_a_pair_has_two_paths_again_after_a_repair():
+    env, held = make({"st": 6e7}, time_between_failures=1e15, time_to_repair=1e9), []
+    for alive in (False, True):
+        env.simulation.arrays.failed.link_alive[0, 1] = alive
+        step(env)
+        held.append(paths(env))
+    assert held == [{"st"}, {"st", "sat"}]
+
+
+def test_every_split_has_the_same_pairs_and_too_few_turns_get_a_warning():
+    trace = np.zeros((60, 3, 3))
+    trace[:, 0, 1], trace[50:, 0, 2], trace[50:, 1, 2] = 1e6, 1e6, 1e6
+    options = {"topology": network("ab bc ca"), "traffic": trace, "routing": "dpro", "episode_steps": 1}
+    with pytest.warns(routing_envs.AssumptionWarning, match="first 1 of 3 pairs"):
+        assert len(routing_envs.make("link-weight", **options).simulation.arrays.pairs.source) == 3

@@ -75,3 +75,12 @@ def test_static_baselines_follow_their_metric(name, path):
     env = routing_envs.make("path-select", topology=network(edges), traffic=[matrix] * 100, observation="links")
     action = routing_envs.make_policy(name, env)(env.reset(seed=0)[0])
     assert "".join(env.candidates[action]) == path
+
+
+def test_a_score_counts_each_decided_interval_once():
+    env = routing_envs.make("path-select", max_pairs=5, episode_steps=12)
+    env.reset(seed=0)
+    objectives = [env.step(3)[4]["objective"] for _ in range(12)]
+    assert play(env, lambda observation: 3, 0).objective == pytest.approx((objectives[4] + objectives[9]) / 2)
+    with pytest.raises(ValueError, match="at least one interval's 5"):
+        play(env.twin(episode_steps=4), lambda observation: 3, 0)
