@@ -51,18 +51,19 @@ def observe(
     seen: np.ndarray,
 ) -> None:
     graph, steps, width = fabric.graph, state.steps[episode], 8 if rules.feedback else 6
+    per_rate, per_distance, per_packet = 1.0 / rules.rate_unit, 1.0 / rules.distance_unit, 1.0 / buffer
     for node in range(node_count(graph)):
         row = shown(rules, node, steps)
-        seen[node, TRAFFIC] = min(work.through[row, node] / rules.rate_unit, MAX_SEEN)
+        seen[node, TRAFFIC] = min(work.through[row, node] * per_rate, MAX_SEEN)
         seen[node, DESTINATION] = row / len(fabric.destinations)
         for port in range(port_count(graph, node)):
             link, of_port = link_at(graph, node, port), seen[node, HEAD + port * width :]
             distance = fabric.length[link] + state.distance[episode, row, graph.dst[link]]
             of_port[UTILIZATION] = min(work.flow.arrival[link] / graph.capacity[link], MAX_SEEN)
-            of_port[OCCUPANCY] = state.backlog[episode, link] / buffer
+            of_port[OCCUPANCY] = state.backlog[episode, link] * per_packet
             of_port[UP] = up[link]
-            of_port[DISTANCE] = min(distance / rules.distance_unit, MAX_SEEN) if up[link] else MAX_SEEN
-            of_port[CAPACITY] = graph.capacity[link] / rules.rate_unit
+            of_port[DISTANCE] = min(distance * per_distance, MAX_SEEN) if up[link] else MAX_SEEN
+            of_port[CAPACITY] = graph.capacity[link] * per_rate
             of_port[CURRENT] = work.next_link[row, node] == link
             if rules.feedback:
                 report = state.reports[episode, steps % state.reports.shape[1], node, port]

@@ -32,7 +32,7 @@ def port_count(graph: Graph, node: int) -> int:
 
 @kernel
 def link_at(graph: Graph, node: int, port: int) -> int:
-    return graph.outgoing[graph.first_out[node] + port]
+    return graph.outgoing[np.uint32(graph.first_out[np.uint32(node)] + port)]  # unsigned skips the test for negatives
 
 
 @kernel

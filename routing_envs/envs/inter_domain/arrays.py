@@ -54,6 +54,7 @@ class Matrix(NamedTuple):
     first_hop: np.ndarray  # (F + 1,) into `hops`
     hops: np.ndarray  # the entries along each flow's path now
     hop_link: np.ndarray  # their links
+    hop_flow: np.ndarray  # and their flows
     flows_on: np.ndarray  # (L,)
     throughput: np.ndarray  # (F,) bit/s
     first_offer: np.ndarray  # (A + 1,) into `offers`

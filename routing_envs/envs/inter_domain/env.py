@@ -70,9 +70,11 @@ class InterDomainSimulation(MultiAgentSimulation):
         shapes |= dict.fromkeys(("source", "destination", "start", "throughput"), (most,))
         shapes |= dict.fromkeys(("owner", "subject", "available", "choice", "crossing", "offers"), (entries,))
         shapes |= dict.fromkeys(("link", "following", "length"), (entries, choices))
-        shapes |= {"hops": (hops,), "hop_link": (hops,), "first_offer": (len(agents) + 1,)}
+        shapes |= {"hops": (hops,), "hop_link": (hops,), "hop_flow": (hops,), "first_offer": (len(agents) + 1,)}
         shapes |= dict.fromkeys(("cursor", "shown"), (len(agents),))
-        matrices = {name: np.zeros((episodes, *shapes[name]), np.int32) for name in shapes}
+        # A large batch waits on memory, so the types are as narrow as they can be.
+        types: dict[str, Any] = {"available": np.int8, "choice": np.int8, "length": np.uint8, "throughput": np.float64}
+        matrices = {name: np.zeros((episodes, *shapes[name]), types.get(name, np.int32)) for name in shapes}
         work = arrays.Work(
             table=empty_table(nodes),
             entry_of=np.zeros(nodes, np.int64),
@@ -97,7 +99,7 @@ class InterDomainSimulation(MultiAgentSimulation):
                 key=np.zeros(episodes, np.uint64),
                 steps=np.zeros(episodes, np.int64),
                 mean_throughput=np.zeros((episodes, len(agents))),
-                matrices=arrays.Matrix(**matrices | {"throughput": np.zeros((episodes, most))}),
+                matrices=arrays.Matrix(**matrices),
                 failed=failure_state(episodes, nodes, links),
                 work=work,
             )

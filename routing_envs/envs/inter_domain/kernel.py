@@ -80,13 +80,14 @@ def _measure(rules: Rules, matrix: Matrix, info: np.ndarray, means: np.ndarray, 
     for agent in range(len(means)):
         means[agent] = reward[agent] = 0.0  # the reward counts the flows first
     for flow in range(flows):
-        squares += matrix.throughput[flow] ** 2
-        routed += matrix.throughput[flow] > 0.0
-        for row in matrix.hops[matrix.first_hop[flow] : matrix.first_hop[flow + 1]]:
-            agent = rules.agent_of[matrix.owner[row]]
-            if agent >= 0:
-                means[agent] += matrix.throughput[flow]
-                reward[agent] += 1.0
+        rate = matrix.throughput[flow]
+        squares, routed = squares + rate * rate, routed + (rate > 0.0)
+    # One loop over all hops: paths differ in length, so a loop for each flow would end where it was not predicted to.
+    for hop in range(matrix.sizes[HOPS]):
+        agent = rules.agent_of[np.uint32(matrix.owner[np.uint32(matrix.hops[hop])])]
+        if agent >= 0:
+            means[np.uint32(agent)] += matrix.throughput[np.uint32(matrix.hop_flow[hop])]
+            reward[np.uint32(agent)] += 1.0
     for agent in range(len(means)):
         means[agent] /= max(reward[agent], 1.0)
         reward[agent] = info[OBJECTIVE] if rules.team_reward else means[agent]

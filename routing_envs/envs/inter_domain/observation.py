@@ -20,12 +20,14 @@ def show_next(matrix: Matrix, mask: np.ndarray, offering: bool) -> None:
     """Each agent goes on to its next entry that has a choice and is in use. Before a new matrix, none is on offer."""
     for agent in range(len(matrix.shown)):
         first, count, shown = matrix.first_offer[agent], matrix.first_offer[agent + 1] - matrix.first_offer[agent], -1
+        cursor = matrix.cursor[agent]
         for _ in range(count * offering):
-            row = matrix.offers[first + matrix.cursor[agent]]
-            matrix.cursor[agent] = (matrix.cursor[agent] + 1) % count
-            if matrix.crossing[row]:
+            row = matrix.offers[np.uint32(first + cursor)]
+            cursor = cursor + 1 if cursor + 1 < count else 0
+            if matrix.crossing[np.uint32(row)]:
                 shown = row
                 break
+        matrix.cursor[agent] = cursor
         matrix.shown[agent] = shown
         for option in range(mask.shape[1] - 1):
             mask[agent, option + 1] = shown >= 0 and option < matrix.available[shown]
@@ -34,7 +36,8 @@ def show_next(matrix: Matrix, mask: np.ndarray, offering: bool) -> None:
 @kernel
 def _mark(matrix: Matrix, row: int, marked: np.ndarray, value: bool) -> None:
     while row >= 0:
-        marked[matrix.link[row, matrix.choice[row]]], row = value, matrix.following[row, matrix.choice[row]]
+        at = np.uint32(row), np.uint32(matrix.choice[np.uint32(row)])  # unsigned skips the test for negatives
+        marked[np.uint32(matrix.link[at])], row = value, matrix.following[at]
 
 
 @kernel
@@ -48,18 +51,20 @@ def observe(rules: Rules, matrix: Matrix, work: Work, seen: np.ndarray) -> None:
         seen[agent, 0] = 1.0 / own
         _mark(matrix, shown, work.marked, True)
         for option in range(matrix.available[shown]):
-            of_option, row, choice, most, crowding = seen[agent, HEAD + option * WIDTH :], shown, option, 0, 0.0
+            of_option, row, choice, least, crowding = seen[agent, HEAD + option * WIDTH :], shown, option, 1.0, 0.0
             for step in range(rules.reach):
-                link, row = matrix.link[row, choice], matrix.following[row, choice]
+                at = np.uint32(row), np.uint32(choice)
+                link, row = np.uint32(matrix.link[at]), matrix.following[at]
                 flows = matrix.flows_on[link] + (0 if work.marked[link] else own)  # with the entry's own on it
-                most, crowding = max(most, flows), crowding + (own / flows if flows > own else 0.0)
+                part = own / flows
+                least, crowding = min(least, part), crowding + part * (flows > own)
                 if step == 0:
-                    of_option[OWN_SHARE] = own / flows
+                    of_option[OWN_SHARE] = part
                 if row < 0:
                     break
-                choice = matrix.choice[row]
+                choice = matrix.choice[np.uint32(row)]
             of_option[LENGTH] = min(matrix.length[shown, option] / LENGTH_UNIT, 1.0)
-            of_option[CURRENT], of_option[LEAST_SHARE] = option == matrix.choice[shown], own / most
+            of_option[CURRENT], of_option[LEAST_SHARE] = option == matrix.choice[shown], least
             of_option[CROWDING] = min(crowding / 2, 1.0)
         _mark(matrix, shown, work.marked, False)
 

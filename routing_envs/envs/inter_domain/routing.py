@@ -13,7 +13,8 @@ def matrix_of(m: Matrix, e: int) -> Matrix:
     return Matrix(
         m.sizes[e], m.source[e], m.destination[e], m.start[e], m.owner[e], m.subject[e], m.available[e],
         m.choice[e], m.crossing[e], m.link[e], m.following[e], m.length[e], m.first_hop[e], m.hops[e],
-        m.hop_link[e], m.flows_on[e], m.throughput[e], m.first_offer[e], m.offers[e], m.cursor[e], m.shown[e],
+        m.hop_link[e], m.hop_flow[e], m.flows_on[e], m.throughput[e], m.first_offer[e], m.offers[e], m.cursor[e],
+        m.shown[e],
     )  # fmt: skip
 
 
@@ -71,13 +72,16 @@ def converge(rules: Rules, links: Links, up: np.ndarray, matrix: Matrix, work: W
                 if links.dst[link] != destination:
                     following, entries = _entry(matrix, work, links.dst[link], subject, first, entries)
                 matrix.link[done, option], matrix.following[done, option] = link, following
-                matrix.length[done, option] = work.table.length[links.dst[link]] + 1
+                matrix.length[done, option] = min(work.table.length[links.dst[link]] + 1, 255)
                 if len(chosen) > 1 and (subject, link) in chosen:
                     matrix.choice[done] = option
             done += 1
     matrix.sizes[ENTRIES] = entries
     follow(matrix)
-    _list_offers(rules, matrix, np.argsort(-matrix.crossing[:entries], kind="mergesort"))
+    used, unused = np.flatnonzero(matrix.crossing[:entries]), np.flatnonzero(matrix.crossing[:entries] == 0)
+    if rules.by_destination:
+        used = used[np.argsort(-matrix.crossing[used], kind="mergesort")]
+    _list_offers(rules, matrix, np.concatenate((used, unused)))
 
 
 @kernel
@@ -114,14 +118,15 @@ def follow(matrix: Matrix) -> None:
     """Lay every flow along the choices, and count the flows on each link and entry."""
     for hop in range(matrix.sizes[HOPS]):
         matrix.flows_on[np.uint32(matrix.hop_link[hop])] = 0
+    crossing = matrix.crossing
     for row in range(matrix.sizes[ENTRIES]):
-        matrix.crossing[row] = 0
+        crossing[np.uint64(row)] = 0
     hop = 0
     for flow in range(matrix.sizes[FLOWS]):
         row = matrix.start[flow]
         while row >= 0 and hop < len(matrix.hops):
             at, choice = np.uint32(row), np.uint32(matrix.choice[np.uint32(row)])
-            matrix.hops[hop], matrix.hop_link[hop] = row, matrix.link[at, choice]
+            matrix.hops[hop], matrix.hop_link[hop], matrix.hop_flow[hop] = row, matrix.link[at, choice], flow
             matrix.crossing[at] += 1
             matrix.flows_on[np.uint32(matrix.link[at, choice])] += 1
             row, hop = matrix.following[at, choice], hop + 1
@@ -134,13 +139,15 @@ def share(rules: Rules, matrix: Matrix, work: Work) -> float:
     """Give each flow its throughput. Returns the total."""
     if rules.max_min:
         return _fill(rules, matrix, work)
-    total = 0.0
+    total, rates = 0.0, matrix.throughput
     for flow in range(matrix.sizes[FLOWS]):
-        most = 0
-        for hop in range(matrix.first_hop[flow], matrix.first_hop[flow + 1]):
-            most = max(most, matrix.flows_on[np.uint32(matrix.hop_link[np.uint32(hop)])])
-        matrix.throughput[flow] = rules.capacity / most if most else 0.0
-        total += matrix.throughput[flow]
+        rates[flow] = 0.0  # first, the most flows on any of its links
+    for hop in range(matrix.sizes[HOPS]):
+        owner = np.uint32(matrix.hop_flow[hop])
+        rates[owner] = max(rates[owner], matrix.flows_on[np.uint32(matrix.hop_link[hop])])
+    for flow in range(matrix.sizes[FLOWS]):
+        rates[flow] = rules.capacity / rates[flow] if rates[flow] else 0.0
+        total += rates[flow]
     return total
 
 
