@@ -46,12 +46,17 @@ class Options:
         for name in ("interval", "load", "packet_bytes"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name))
-        if self.unit is not None and isinstance(self.traffic, str) and self.traffic in TRAFFIC_NAMES:
+        if self.unit is not None and self.is_generated:
             raise ValueError(f"unit describes a file or an array of traffic, but traffic is {self.traffic!r}")
         if self.episode_steps is not None or type(self).episode_steps is not None:
             check_integer("episode_steps", self.episode_steps)
         check_integer("buffer_packets", self.buffer_packets)
         check_number("size_scv", self.size_scv, zero=True)
+
+    @property
+    def is_generated(self) -> bool:
+        """Whether the traffic is the generator's, and not the user's own."""
+        return isinstance(self.traffic, str) and self.traffic in TRAFFIC_NAMES
 
     @property
     def intervals(self) -> int:

@@ -108,10 +108,9 @@ def find_task(name: str | Task) -> Task:
 
 def task_options(task: Task, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A task's options with some replaced. A user's own traffic does not inherit the task's load or timing."""
-    inherited = dict(task.options)
     dropped: tuple[str, ...] = ("load", "uplink_load") if {"traffic", "load", "uplink_load"} & set(overrides) else ()
     dropped += ("interval", "pattern") if "traffic" in overrides else ()
-    inherited = {name: value for name, value in inherited.items() if name not in dropped}
+    inherited = {name: value for name, value in task.options.items() if name not in dropped}
     return inherited | dict(overrides)
 
 

@@ -28,7 +28,7 @@ def build_scenario(
     topology: Topology, options: Options, default_load: float, default_interval: float = DEFAULT_INTERVAL
 ) -> Scenario:
     """Generated traffic is scaled to `load`, or else `default_load`. A user's own is scaled only if `load` is given."""
-    if isinstance(options.traffic, str) and options.traffic in TRAFFIC_NAMES:
+    if options.is_generated:
         shape = base_matrix(topology) if options.traffic == "generated" else topology.reachable.astype(float)
         mean = shape * load_factor(topology, shape, options.load or default_load)
         return Scenario(topology, generated_demand(as_places(mean)[None], options.interval or default_interval), mean)
@@ -58,7 +58,7 @@ def build_scenario(
 
 def demand_on_each(topologies: Sequence[Topology], streams: int, options: Options, *defaults: float) -> Demand:
     """Generated traffic for a set of topologies, each padded to this many streams."""
-    if not (isinstance(options.traffic, str) and options.traffic in TRAFFIC_NAMES):
+    if not options.is_generated:
         raise ValueError(f"on a set of topologies, traffic must be one of {', '.join(map(repr, TRAFFIC_NAMES))}")
     scenarios = [build_scenario(topology, options, *defaults) for topology in topologies]
     means = [np.pad(as_places(each.mean_matrix), (0, streams - each.mean_matrix.size)) for each in scenarios]

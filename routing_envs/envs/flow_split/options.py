@@ -8,7 +8,7 @@ import numpy as np
 
 from routing_envs.envs.options import Options
 from routing_envs.network.checks import as_numbers, check_integer, check_number, checked_array
-from routing_envs.network.traffic import DEFAULT_INTERVAL, TRAFFIC_NAMES
+from routing_envs.network.traffic import DEFAULT_INTERVAL
 
 STEP_SECONDS = 60.0
 COSTS = ("OPT", "PROP", "ECMP")
@@ -41,9 +41,8 @@ class FlowSplitOptions(Options):
     choices: ClassVar[dict[str, tuple]] = Options.choices | {"flow_delay": ("worst", "mean"), "start": ("ecmp", "ospf")}
 
     def __post_init__(self) -> None:
-        generated = isinstance(self.traffic, str) and self.traffic in TRAFFIC_NAMES
         if self.episode_steps is None:
-            interval = STEP_SECONDS if generated else getattr(self.traffic, "interval", DEFAULT_INTERVAL)
+            interval = STEP_SECONDS if self.is_generated else getattr(self.traffic, "interval", DEFAULT_INTERVAL)
             if self.interval is not None:
                 check_number("interval", self.interval)
             object.__setattr__(self, "episode_steps", max(1, round(86400 / (self.interval or interval))))
@@ -68,13 +67,13 @@ class FlowSplitOptions(Options):
         if error.shape != (2,) or not np.isfinite(error).all() or error[0] > error[1]:
             raise ValueError(f"background_error must be (least, most) in bit/s, not {self.background_error!r}")
         if self.background is not None:
-            self._check_background(generated)
+            self._check_background()
 
-    def _check_background(self, generated: bool) -> None:
+    def _check_background(self) -> None:
         flows = self.background
         if not isinstance(flows, Mapping) or not all(isinstance(pair, tuple) and len(pair) == 2 for pair in flows):
             raise ValueError(f"background must map (source, destination) to bit/s, not be {flows!r}")
-        if not generated:
+        if not self.is_generated:
             raise ValueError("background and traffic both give the background traffic: leave one out")
         for pair, rate in flows.items():
             check_number(f"background[{pair!r}]", rate, zero=True)

@@ -15,7 +15,6 @@ from routing_envs.envs.scenario import build_scenario
 from routing_envs.envs.simulation import empty_ports
 from routing_envs.network.fabrics import FABRICS
 from routing_envs.network.topology import Topology
-from routing_envs.network.traffic import TRAFFIC_NAMES
 from routing_envs.sim.demand import Demand, demand_state
 from routing_envs.sim.ecmp import as_matrices
 from routing_envs.sim.failures import failure_model, failure_state
@@ -39,7 +38,7 @@ class InSwitchSimulation(MultiAgentSimulation):
     def __init__(self, options: InSwitchOptions, episodes: int) -> None:
         self.topology = topology = options.topology
         nodes, links, queue = topology.num_nodes, topology.num_links, options.queue_model()
-        generated = isinstance(options.traffic, str) and options.traffic in TRAFFIC_NAMES
+        generated = options.is_generated
         on_fabric = generated and topology.name in FABRICS
         self.demand = _scaled_demand(topology, options, STEP_PACKETS * queue.packet_bits, on_fabric)
         # Of a user's traffic, any node may be a destination, so that every split has the same spaces.
