@@ -203,6 +203,7 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
         self._generators: list[np.random.Generator | None] = [None] * num_envs
         self._steps_left = np.zeros(num_envs, np.int64)
         self._started = False
+        self._mask_keys = [f"_{key}" for key in self.simulation.info_keys]
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -272,9 +273,9 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
         self._steps_left = np.where(mask, self._episode_steps, self._steps_left)
 
     def _infos(self, mask: np.ndarray) -> dict[str, Any]:
-        infos = {}
-        for key, values in zip(self.simulation.info_keys, self.simulation.ports.info.T.copy(), strict=True):
-            infos[key], infos[f"_{key}"] = values, mask.copy()
+        keys = self.simulation.info_keys
+        infos = dict(zip(keys, self.simulation.ports.info.T.copy(), strict=True))
+        infos.update(zip(self._mask_keys, mask[None].repeat(len(keys), axis=0), strict=True))
         if self._choices:
             infos["action_mask"], infos["_action_mask"] = self.simulation.ports.mask.copy(), mask.copy()
         return infos

@@ -2,9 +2,10 @@
 
 By value, each of a family's hundred arrays costs dispatch time on every call, and seven arguments in every kernel that
 is compiled. A `Bound` writes their addresses and shapes into a table once. A kernel uses it as it would the tuple, and
-each attribute is read from the table where it is needed.
+each attribute is read from the table where it is needed. `row_of` gives one episode's part of every array.
 """
 
+import functools
 import struct
 from collections.abc import Iterator
 from typing import Any
@@ -12,9 +13,9 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import NativeValue, infer_getattr, intrinsic, lower_getattr_generic, models, register_model, unbox
 from numba.np.arrayobj import populate_array
 
 _WORD = ir.IntType(64)
@@ -54,7 +55,7 @@ def _size(kind: Any) -> int:
 class _BoundType(types.Type):
     def __init__(self, of: Any) -> None:
         self.of = of
-        super().__init__(f"Bound[{of}]")
+        super().__init__(f"{type(self).__name__}[{of}]")
 
     @property
     def key(self) -> Any:
@@ -79,6 +80,28 @@ def _unbox(kind: _BoundType, bound: Any, c: Any) -> NativeValue:
     return NativeValue(table)
 
 
+class _RowType(_BoundType):
+    """The table of a tuple of arrays, and an index into the first axis of each."""
+
+    @property
+    def mangling_args(self) -> tuple:
+        return "Row", (self.of,)
+
+
+@register_model(_RowType)
+class _RowModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _RowType) -> None:
+        super().__init__(manager, kind, ir.LiteralStructType([_WORD.as_pointer(), _WORD]))
+
+
+@intrinsic
+def row_of(typing: Any, bound: Any, index: Any) -> tuple:
+    """Like a tuple of `array[index]` for each of a bound tuple's arrays that have two dimensions or more."""
+    return _RowType(bound.of)(bound, types.intp), lambda _, builder, __, values: cgutils.make_anonymous_struct(
+        builder, values
+    )
+
+
 @infer_getattr
 class _Attributes(AttributeTemplate):
     key = _BoundType
@@ -87,16 +110,19 @@ class _Attributes(AttributeTemplate):
         if name not in kind.of.fields:
             return None
         member = kind.of[kind.of.fields.index(name)]
+        if isinstance(kind, _RowType):
+            return member.copy(ndim=member.ndim - 1)
         return _BoundType(member) if isinstance(member, types.BaseNamedTuple) else member
 
 
 @lower_getattr_generic(_BoundType)
-def _get(context: Any, builder: Any, kind: _BoundType, table: Any, name: str) -> Any:
+def _get(context: Any, builder: Any, kind: _BoundType, value: Any, name: str) -> Any:
+    table, row = cgutils.unpack_tuple(builder, value, 2) if isinstance(kind, _RowType) else (value, None)
     at = kind.of.fields.index(name)
-    return _read(context, builder, kind.of[at], builder.gep(table, [_WORD(sum(map(_size, list(kind.of)[:at])))]))
+    return _read(context, builder, kind.of[at], builder.gep(table, [_WORD(sum(map(_size, list(kind.of)[:at])))]), row)
 
 
-def _read(context: Any, builder: Any, kind: Any, table: Any) -> Any:
+def _read(context: Any, builder: Any, kind: Any, table: Any, row: Any = None) -> Any:
     def word(offset: int, as_type: Any = _WORD) -> Any:
         value = builder.load(builder.bitcast(builder.gep(table, [_WORD(offset)]), as_type.as_pointer()))
         value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so that loops need not read it again
@@ -116,8 +142,12 @@ def _read(context: Any, builder: Any, kind: Any, table: Any) -> Any:
         strides = [_WORD(context.get_abi_sizeof(item))]
         for length in reversed(shape[1:]):
             strides.insert(0, builder.mul(strides[0], length))
+        data = word(0, item.as_pointer())
+        if row is not None:
+            data = builder.gep(data, [functools.reduce(builder.mul, shape[1:], row)])
+            kind, shape, strides = kind.copy(ndim=kind.ndim - 1), shape[1:], strides[1:]
         array = context.make_array(kind)(context, builder)
-        populate_array(array, word(0, item.as_pointer()), shape, strides, strides[-1], meminfo=None)
+        populate_array(array, data, shape, strides, strides[-1], meminfo=None)
         return array._getvalue()
     return (
         builder.icmp_signed("!=", word(0), _WORD(0)) if kind == types.boolean else word(0, context.get_value_type(kind))

@@ -12,10 +12,12 @@ from routing_envs.network.topology import Topology
 from routing_envs.sim.ecmp import as_places
 from routing_envs.sim.graph import Graph, Tree, as_graph, empty_tree, node_count, shortest_paths
 from routing_envs.sim.jit import entry, kernel
-from routing_envs.sim.lanes import FAR, LANES, count_farther, mark_next_hops, relax_row
+from routing_envs.sim.lanes import WIDE, as_index, where, wide_span
 from routing_envs.sim.queues import Routes, empty_routes
 
 MOST_FOR_FLOYD = 400  # nodes, beyond which Dijkstra's algorithm is the faster
+FAR = 2**29  # no path. Two of these add up without overflow, and 8,191 links of OSPF's largest weight stay below one.
+_NONE = -1
 
 
 class Tables(NamedTuple):
@@ -23,112 +25,131 @@ class Tables(NamedTuple):
 
     length: np.ndarray  # (L,) int32
     distance: np.ndarray  # (N, W) int32
-    rank: np.ndarray  # (N, W) int32: how many nodes are farther from the destination
+    order: np.ndarray  # (N, W) uint32: the nodes, farthest from the destination first
+    rank: np.ndarray  # (WIDE,) int32: one node's place in that order
+    first_next: np.ndarray  # (N, W) int32: a link to a next hop
+    other_next: np.ndarray  # (L, W) int32: a further one from the same node
     choices: np.ndarray  # (N, W) int32: next hops
-    is_next: np.ndarray  # (L, W) int32
-    cursor: np.ndarray  # (N + 1,) uint32: where the next hop of each rank goes
-    pending: np.ndarray  # (N × L + 1, 2) uint32: the link and destination of each hop, not yet in order
-    destination: np.ndarray  # (N × L,) uint32 of each hop in the routes
+    ways: np.ndarray  # (L, W) int16: the choices at a link's tail if the link is one of them, else 0
+    one_over: np.ndarray  # (N + 1,) and 0 for 0
+    column: np.ndarray  # (N × L,) uint32: the destination of each hop in the routes
 
 
 def empty_tables(nodes: int, links: int) -> Tables:
-    width = -(-nodes // LANES) * LANES
-    rows = (np.zeros((count, width), np.int32) for count in (nodes, nodes, nodes, links))
-    lists = (np.zeros(shape, np.uint32) for shape in (nodes + 1, (nodes * links + 1, 2), nodes * links))
-    return Tables(np.zeros(links, np.int32), *rows, *lists)
+    of_nodes, of_links = ((count, -(-nodes // WIDE) * WIDE) for count in (nodes, links))
+    return Tables(
+        length=np.zeros(links, np.int32),
+        distance=np.zeros(of_nodes, np.int32),
+        order=np.zeros(of_nodes, np.uint32),
+        rank=np.zeros(WIDE, np.int32),
+        first_next=np.zeros(of_nodes, np.int32),
+        other_next=np.zeros(of_links, np.int32),
+        choices=np.zeros(of_nodes, np.int32),
+        ways=np.zeros(of_links, np.int16),
+        one_over=np.r_[0.0, 1.0 / np.arange(1, nodes + 1)],
+        column=np.zeros(nodes * links, np.uint32),
+    )
 
 
 @kernel
 def route_by_tables(graph: Graph, weight: np.ndarray, tables: Tables, tree: Tree, routes: Routes) -> None:
-    """A link of infinite weight is down. Hops come farthest first over all destinations, so that those next to each
-    other do not wait for one another."""
-    nodes, links, width = node_count(graph), len(graph.src), -(-node_count(graph) // LANES) * LANES
-    for link in range(links):
+    """A link of infinite weight is down."""
+    nodes = node_count(graph)
+    for link in range(len(graph.src)):
         tables.length[link] = min(weight[link], FAR)
     for node in range(nodes):
-        for column in range(width):
-            tables.distance[node, column], tables.rank[node, column], tables.choices[node, column] = FAR, 0, 0
+        for column in range(0, nodes, WIDE):
+            tables.distance[node][wide_span(column)] = FAR
     if nodes <= MOST_FOR_FLOYD:
-        _floyd_warshall(graph, tables, width)
+        _floyd_warshall(graph, tables)
     else:
         _dijkstra(graph, weight, tables, tree)
-
-    hops = np.uint64(0)
-    for link in range(links):
-        tail, head = graph.src[link], graph.dst[link]
-        for column in range(0, width, LANES):
-            mark_next_hops(
-                tables.is_next, tables.choices, tables.distance, link, tail, head, tables.length[link], column
-            )
-        for destination in range(nodes):  # every hop is written, and only a next hop is kept
-            tables.pending[hops, 0], tables.pending[hops, 1] = link, destination
-            hops += np.uint64(tables.is_next[link, destination])
-    _sort_by_rank(graph, tables, hops, routes)
+    routes.size[0] = 0
+    for column in range(0, nodes, WIDE):
+        _find_next_hops(graph, tables, column)
+        _list_hops(graph, tables, column, routes)
 
 
 @kernel
-def _floyd_warshall(graph: Graph, tables: Tables, width: int) -> None:
+def _floyd_warshall(graph: Graph, tables: Tables) -> None:
     nodes, distance = node_count(graph), tables.distance
     for link in range(len(graph.src)):
         distance[graph.src[link], graph.dst[link]] = tables.length[link]
     for node in range(nodes):
         distance[node, node] = 0
     for via in range(nodes):
-        for column in range(0, width, LANES):
+        for column in range(0, nodes, WIDE):
+            at = wide_span(column)
+            onward = distance[via][at]
             for node in range(nodes):
-                relax_row(distance, node, via, column)
-    for other in range(nodes):
-        for column in range(0, width, LANES):
-            for node in range(nodes):
-                count_farther(tables.rank, distance, node, other, column)
+                distance[node][at] = min(distance[node][at], onward + distance[node, via])
+    for column in range(0, nodes, WIDE):
+        at = wide_span(column)
+        for node in range(nodes):  # a node's rank is how many are farther, or as far and have a lower number
+            own = distance[node][at]
+            rank = own - own
+            for other in range(nodes):
+                rank = rank + (distance[other][at] + (other < node) > own)
+            tables.rank[wide_span(0)] = rank
+            for lane in range(WIDE):
+                tables.order[np.uint32(tables.rank[lane]), column + lane] = node
 
 
 @kernel
 def _dijkstra(graph: Graph, weight: np.ndarray, tables: Tables, tree: Tree) -> None:
-    for destination in range(node_count(graph)):
+    nodes = node_count(graph)
+    for destination in range(nodes):
         reached = shortest_paths(graph, weight, destination, tree)
-        for nearness in range(reached):
-            node = tree.order[nearness]
-            tables.distance[node, destination], tables.rank[node, destination] = (
-                tree.distance[node],
-                reached - 1 - nearness,
-            )
+        for nearness in range(nodes):
+            node = tree.order[nearness if nearness < reached else 0]  # the destination has no hops, so it can pad
+            tables.distance[node, destination] = tree.distance[node]
+            tables.order[nodes - 1 - nearness, destination] = node
 
 
 @kernel
-def _sort_by_rank(graph: Graph, tables: Tables, hops: np.uint64, routes: Routes) -> None:
-    """A counting sort."""
-    nodes, cursor, one = np.uint32(node_count(graph)), tables.cursor, np.uint32(1)
-    for rank in range(nodes + 1):
-        cursor[rank] = 0
-    for hop in range(hops):
-        cursor[np.uint32(tables.rank[graph.src[tables.pending[hop, 0]], tables.pending[hop, 1]]) + one] += one
-    for rank in range(nodes):
-        cursor[rank + 1] += cursor[rank]
-    for hop in range(hops):
-        link, destination = tables.pending[hop, 0], tables.pending[hop, 1]
-        tail = graph.src[link]
-        slot = np.uint32(tables.rank[tail, destination])
-        at = cursor[slot]
-        cursor[slot] = at + one
-        routes.link[at], routes.share[at], tables.destination[at] = (
-            link,
-            1.0 / tables.choices[tail, destination],
-            destination,
-        )
-        routes.tail[at], routes.head[at] = destination * nodes + tail, destination * nodes + graph.dst[link]
-    routes.size[0] = hops
+def _find_next_hops(graph: Graph, tables: Tables, column: int) -> None:
+    at = wide_span(column)
+    for node in range(node_count(graph)):
+        own = tables.distance[node][at]
+        links = graph.outgoing[graph.first_out[node] : graph.first_out[node + 1]]
+        first, choices = own - own + _NONE, own - own
+        for link in links:
+            is_next = (tables.distance[graph.dst[link]][at] + tables.length[link] == own) & (own < FAR)
+            tables.other_next[link][at], tables.ways[link][at] = first, is_next
+            first, choices = where(is_next, as_index(link), first), choices + is_next
+        tables.first_next[node][at], tables.choices[node][at] = first, choices
+        for link in links:
+            tables.ways[link][at] = tables.ways[link][at] * choices
+
+
+@kernel
+def _list_hops(graph: Graph, tables: Tables, column: int, routes: Routes) -> None:
+    """Farthest first, over a vector's destinations in turn, so that hops next to each other do not wait for one
+    another. More destinations at once would not fit the cache on a large network."""
+    nodes, hop = np.uint64(node_count(graph)), np.uint64(routes.size[0])
+    for rank in range(node_count(graph) - 1):
+        for destination in range(np.uint64(column), min(np.uint64(column + WIDE), nodes)):
+            node = tables.order[rank, destination]
+            link, share = (
+                tables.first_next[node, destination],
+                tables.one_over[np.uint32(tables.choices[node, destination])],
+            )
+            while link >= 0:
+                routes.link[hop], routes.share[hop], tables.column[hop] = link, share, destination
+                routes.tail[hop], routes.head[hop] = destination * nodes + node, destination * nodes + graph.dst[link]
+                link, hop = tables.other_next[link, destination], hop + np.uint64(1)
+    routes.size[0] = hop
 
 
 @kernel
 def moved_since(old: np.ndarray, tables: Tables, routes: Routes, injected: np.ndarray, kept: np.ndarray) -> float:
-    """The least bit/s that must change path, to get from the `old` routes to these. `kept` is work space."""
+    """The least bit/s that must change path, to get from the `old` ways to these routes. `kept` is work space."""
     moved = 0.0
     for place in range(len(injected)):
         kept[place] = injected[place]
     for hop in range(routes.size[0]):
-        rate, share, ways = kept[routes.tail[hop]], routes.share[hop], old[routes.link[hop], tables.destination[hop]]
-        staying = min(share, 1.0 / ways) * (ways > 0)
+        rate, share = kept[routes.tail[hop]], routes.share[hop]
+        staying = min(share, tables.one_over[np.uint16(old[routes.link[hop], tables.column[hop]])])
         moved += rate * (share - staying)
         kept[routes.head[hop]] += rate * staying
     return moved
@@ -136,10 +157,9 @@ def moved_since(old: np.ndarray, tables: Tables, routes: Routes, injected: np.nd
 
 @kernel
 def remember(graph: Graph, tables: Tables, old: np.ndarray) -> None:
-    """Write the routes as (L, W): how many next hops share the traffic, on the links that are one."""
     for link in range(len(graph.src)):
-        for column in range(old.shape[1]):
-            old[link, column] = tables.is_next[link, column] * tables.choices[graph.src[link], column]
+        for column in range(0, old.shape[1], WIDE):
+            old[link][wide_span(column)] = tables.ways[link][wide_span(column)]
 
 
 def rerouted_share(topology: Topology, matrix: np.ndarray, old_weights: np.ndarray, weights: np.ndarray) -> float:
@@ -153,7 +173,7 @@ def rerouted_share(topology: Topology, matrix: np.ndarray, old_weights: np.ndarr
 def _rerouted(
     graph: Graph, weights: np.ndarray, injected: np.ndarray, tables: Tables, tree: Tree, routes: Routes
 ) -> float:
-    old, moved = np.zeros(tables.is_next.shape, np.int16), 0.0
+    old, moved = np.zeros(tables.ways.shape, np.int16), 0.0
     for weight in weights:
         route_by_tables(graph, weight, tables, tree, routes)
         moved = moved_since(old, tables, routes, injected, np.zeros(len(injected)))

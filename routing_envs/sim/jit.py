@@ -4,6 +4,7 @@ Kernels take named tuples of arrays. They check no bounds, so their callers vali
 would make results differ between machines.
 """
 
+import gc
 import hashlib
 import inspect
 import os
@@ -19,6 +20,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Index = Any  # an integer of any type. Unsigned ones skip Numba's test for negative indices.
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -47,26 +49,37 @@ def entry(function: Function) -> Function:
     configured = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or configured
     try:
-        return numba.njit(cache=folder is not None, nogil=True, error_model="numpy")(function)
+        return numba.njit(cache=folder is not None, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function)
     finally:
         numba.config.CACHE_DIR = configured
 
 
-class _Notice(event.Listener):
-    """Says once in a process why nothing seems to happen. Loading from the cache is no such event."""
+class _Compiling(event.Listener):
+    """Says once in a process why nothing seems to happen. Loading from the cache is no such event.
 
-    given = False
+    It also pauses the garbage collector, which would take a tenth of the time.
+    """
+
+    said = collecting = False
+    depth = 0
 
     def on_start(self, event: Any) -> None:
-        if not self.given and str(event.data["dispatcher"].py_func.__module__).startswith("routing_envs."):
-            self.given = True
+        if not (self.depth or str(event.data["dispatcher"].py_func.__module__).startswith("routing_envs.")):
+            return
+        if not self.said:
             print("routing-envs: compiling kernels, which takes some seconds and is then cached", file=sys.stderr)
+        if not self.depth:
+            self.collecting = gc.isenabled()
+            gc.disable()
+        self.said, self.depth = True, self.depth + 1
 
     def on_end(self, event: Any) -> None:
-        pass
+        if self.depth == 1 and self.collecting:
+            gc.enable()
+        self.depth = max(self.depth - 1, 0)
 
 
-event.register("numba:compile", _Notice())
+event.register("numba:compile", _Compiling())
 
 
 def user_cache() -> Path:

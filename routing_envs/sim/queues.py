@@ -8,27 +8,28 @@ often as that queue does (the pointwise stationary fluid flow approximation).
 So it settles at the M/G/1/K mean. The step is implicit Euler, which is stable at any dt.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from routing_envs.network.checks import check_number
 from routing_envs.sim.jit import kernel
+from routing_envs.sim.lanes import LANES, any_of, as_index, four_at, inside, leading_bits, span, sum_of, where
 from routing_envs.sim.mg1k import POINTS, steady_states
 
 TOLERANCE = 1e-9  # on the share of its arrivals that each link passes on
-MAX_ROUNDS = 1000
-# 256 buckets for each doubling of the load, from 2⁻¹² to 2⁸.
-_DROPPED_BITS, _FIRST_BUCKET, _BUCKETS = 15, (127 - 12) * 256, 20 * 256
+MAX_ROUNDS, _UNDAMPED_ROUNDS = 1000, 8
+# 256 buckets for each doubling of the load, from 2⁻²⁴ to 2⁸.
+_DROPPED_BITS, _FIRST_BUCKET, _BUCKETS = 44, (1023 - 24) * 256, 32 * 256
+_NEWTON_STEPS = 4
 
 
 class QueueModel(NamedTuple):
     """The steady states that `mg1k.steady_states` lists, between which a queue moves on straight lines."""
 
-    backlog: np.ndarray  # (POINTS,) packets
-    busy: np.ndarray  # (POINTS,)
-    dropped: np.ndarray  # (POINTS,)
-    guide: np.ndarray  # (buckets,) the last point whose load is at most the least of each `_bucket`
+    points: np.ndarray  # (POINTS, 4) backlog in packets, share of the time busy, share dropped, share admitted
+    guide: np.ndarray  # (buckets,) the last point whose load is at most the middle of each bucket
+    idle_sojourn: float  # in packet times
     packet_bits: float
     buffer_packets: float
 
@@ -66,10 +67,11 @@ class Flow(NamedTuple):
 
 def queue_model(packet_bytes: float, buffer_packets: int, size_scv: float) -> QueueModel:
     check_number("packet_bytes", packet_bytes)
-    backlog, busy, dropped = (np.array(row) for row in steady_states(buffer_packets, size_scv))
-    least = ((_FIRST_BUCKET + np.arange(_BUCKETS, dtype=np.int32)) << _DROPPED_BITS).view(np.float32)
-    guide = np.searchsorted(busy[:-1] / (1 - dropped[:-1]), least, "right").clip(1, POINTS - 2) - 1
-    return QueueModel(backlog, busy, dropped, guide.astype(np.int16), 8.0 * packet_bytes, float(buffer_packets))
+    backlog, busy, dropped = steady_states(buffer_packets, size_scv)
+    middle = ((2 * (_FIRST_BUCKET + np.arange(_BUCKETS, dtype=np.int64)) + 1) << (_DROPPED_BITS - 1)).view(np.float64)
+    guide = np.searchsorted(busy[:-1] / (1 - dropped[:-1]), middle, "right").astype(np.int16) - 1
+    points = np.column_stack([backlog, busy, dropped, 1.0 - dropped])
+    return QueueModel(points, guide, float(backlog[1] / busy[1]), 8.0 * packet_bytes, float(buffer_packets))
 
 
 def empty_routes(hops: int) -> Routes:
@@ -82,50 +84,39 @@ def empty_flow(places: int, links: int) -> Flow:
 
 
 @kernel
-def step_queue(
-    model: QueueModel, backlog: float, arrival: float, capacity: float, dt: float
-) -> tuple[float, float, float, float]:
-    """One implicit step of one link: its new backlog, bit/s served, share dropped, and seconds of sojourn."""
-    if capacity <= 0.0:
-        return 0.0, 0.0, 1.0, 0.0
-    if backlog == 0.0 and arrival == 0.0:
-        return 0.0, 0.0, 0.0, model.backlog[1] / model.busy[1] * model.packet_bits / capacity
-    arrived, servable = arrival * (dt / model.packet_bits), capacity * (dt / model.packet_bits)
-    # `excess` rises along the table and is linear between its points, so bisection and one division solve it exactly.
-    # A long step ends near its load's steady state, so the guide is tried first.
-    low = int(model.guide[_bucket(arrival / capacity)])
-    low += _excess(model, low + 1, arrived, servable) <= backlog
-    below, above = _excess(model, low, arrived, servable), _excess(model, low + 1, arrived, servable)
-    if not below <= backlog < above:
-        low, span = 0, (POINTS - 1) // 2
-        while span:
-            low += span if _excess(model, low + span, arrived, servable) <= backlog else 0
-            span //= 2
-        below, above = _excess(model, low, arrived, servable), _excess(model, low + 1, arrived, servable)
-    part = min(max((backlog - below) / (above - below), 0.0), 1.0) if above > below else 0.0
-    backlog, busy = _between(model.backlog, low, part), _between(model.busy, low, part)
-    packet_times = backlog / busy if low > 0 else model.backlog[1] / model.busy[1]  # Little's law
-    return backlog, capacity * busy, _between(model.dropped, low, part), packet_times * model.packet_bits / capacity
+def step_queue(model: QueueModel, backlog: Any, arrival: Any, capacity: Any, dt: float) -> tuple[Any, Any, Any, Any]:
+    """One implicit step of a link, or of lanes of them: the new backlog, bit/s served, share dropped, and seconds of
+    sojourn. A link of no capacity is down, and drops everything."""
+    up = capacity > 0.0
+    held, packets = where(up, backlog, 0.0), dt / model.packet_bits
+    arrived, servable = where(up, arrival, 0.0) * packets, where(up, capacity, 1.0) * packets
+    # `_excess` rises along the table and is linear between its points, so the right segment solves the step exactly.
+    # A long step ends near its load's steady state, which the guide knows. Newton's method goes on, then bisection.
+    bucket = leading_bits((arrived + held) / servable, _DROPPED_BITS) - _FIRST_BUCKET
+    low = as_index(model.guide[as_index(min(max(bucket, 0), _BUCKETS - 1))])
+    least, most, attempts = where(up, 0.0, 0.0), where(up, POINTS - 2.0, 0.0), 0
+    while True:
+        left, right = four_at(model.points, low), four_at(model.points, low + 1)
+        below, above = _excess(left, arrived, servable), _excess(right, arrived, servable)
+        part = (held - below) / (above - below)
+        too_low, too_high = (above <= held) & (low < most), (held < below) & (low > least)
+        if not any_of(too_low | too_high):
+            break
+        least, most, attempts = where(too_low, low + 1.0, least), where(too_high, low - 1.0, most), attempts + 1
+        guess = low + part if attempts <= _NEWTON_STEPS else (least + most) / 2.0
+        low = where(too_low | too_high, as_index(min(most, max(least, guess))), low)
+    part = min(1.0, max(0.0, part))
+    held, busy = left[0] + part * (right[0] - left[0]), left[1] + part * (right[1] - left[1])
+    packet_times = where(low > 0, held / busy, model.idle_sojourn)  # Little's law
+    dropped = where(up, left[2] + part * (right[2] - left[2]), 1.0)
+    return held, capacity * busy, dropped, where(up, packet_times * (model.packet_bits / capacity), 0.0)
 
 
 @kernel
-def _bucket(load: float) -> np.uint64:
-    """The leading bits of a float32 rise with its logarithm."""
-    bucket = (int(np.float32(load).view(np.int32)) >> _DROPPED_BITS) - _FIRST_BUCKET
-    return np.uint64(min(max(bucket, 0), _BUCKETS - 1))
-
-
-@kernel
-def _excess(model: QueueModel, point: int, arrived: float, servable: float) -> float:
+def _excess(point: tuple, arrived: Any, servable: Any) -> Any:
     """The backlog from which a step ends at this point of the table."""
-    at = np.uint64(point)  # unsigned indices skip Numba's test for negative ones
-    return model.backlog[at] + servable * model.busy[at] - arrived * (1.0 - model.dropped[at])
-
-
-@kernel
-def _between(values: np.ndarray, low: int, part: float) -> float:
-    at = np.uint64(low)
-    return values[at] + part * (values[at + np.uint64(1)] - values[at])
+    backlog, busy, _, admitted = point
+    return backlog + servable * busy - arrived * admitted
 
 
 @kernel
@@ -147,43 +138,47 @@ def carry(
     that never change can instead pass `held`, each hop's bits in its link's backlog: then bits go on when served.
     """
     links = len(capacity)
-    for link in range(links):
-        flow.passed[link], flow.released[link] = 1.0, 0.0
-        flow.solved_for[link], flow.residual[link], flow.damping[link] = -1.0, 0.0, 1.0
+    for first in range(0, links, LANES):
+        at = span(first, links)
+        flow.passed[at], flow.released[at], flow.residual[at], flow.damping[at] = 1.0, 0.0, 0.0, 1.0
     for attempt in range(MAX_ROUNDS):
         _propagate(routes, injected, flow, held)
-        change = 0.0
-        for link in range(links):
-            arrival = flow.arrival[link]
+        moving = False
+        for first in range(0, links, LANES):
+            at = span(first, links)
+            arrival = flow.arrival[at]
             if attempt == 0:
-                flow.offered[link] = arrival
-            if arrival != flow.solved_for[link]:
-                flow.solved_for[link] = arrival
-                flow.backlog[link], flow.served[link], flow.loss[link], flow.sojourn[link] = step_queue(
-                    model, backlog[link], arrival, capacity[link], dt
+                flow.offered[at] = arrival
+            if attempt == 0 or any_of(arrival != flow.solved_for[at]):
+                flow.solved_for[at] = arrival
+                flow.backlog[at], flow.served[at], flow.loss[at], flow.sojourn[at] = step_queue(
+                    model, backlog[at], arrival, capacity[at], dt
                 )
-            passed = 1.0 - flow.loss[link]
+            passed = 1.0 - flow.loss[at]
             if held is not None:
                 # The queue is well mixed: old and new bits leave it in the same proportion.
-                content = backlog[link] * model.packet_bits + passed * arrival * dt
-                leaving = min(flow.served[link] * dt / content, 1.0) if content > 0.0 else 1.0
-                passed *= leaving
-                change = max(change, abs(leaving - flow.released[link] * dt))
-                flow.released[link] += flow.damping[link] * (leaving / dt - flow.released[link])
-            change = max(change, _relax(flow, link, passed))
-        if change <= TOLERANCE:
+                content = backlog[at] * model.packet_bits + passed * arrival * dt
+                leaving = where(content > 0.0, min(flow.served[at] * dt / content, 1.0), 1.0)
+                passed = passed * leaving
+                moving |= any_of((abs(leaving - flow.released[at] * dt) > TOLERANCE) & inside(at))
+                flow.released[at] = flow.released[at] + flow.damping[at] * (leaving / dt - flow.released[at])
+            moving |= _relax(flow, at, passed, attempt >= _UNDAMPED_ROUNDS)
+        if not moving:
             break
 
 
 @kernel
-def _relax(flow: Flow, link: int, passed: float) -> float:
-    """Move toward `passed`, more slowly on a link that overshoots: long overloaded loops would oscillate for ever."""
-    residual = passed - flow.passed[link]
-    overshot = residual * flow.residual[link] < 0.0 and abs(residual) > 0.5 * abs(flow.residual[link])
-    flow.damping[link] = 0.5 * flow.damping[link] if overshot else min(1.0, 1.1 * flow.damping[link])
-    flow.residual[link] = residual
-    flow.passed[link] += flow.damping[link] * residual
-    return abs(residual)
+def _relax(flow: Flow, at: Any, passed: Any, damped: bool) -> bool:
+    """Move toward `passed`, more slowly on a link that overshoots: long overloaded loops would oscillate for ever.
+
+    Drops that are not circular settle in a few rounds, which damping would only slow.
+    Returns whether any link had far to go.
+    """
+    residual, last = passed - flow.passed[at], flow.residual[at]
+    overshot = (residual * last < 0.0) & (abs(residual) > 0.5 * abs(last)) & damped
+    damping = where(overshot, 0.5 * flow.damping[at], min(1.0, 1.1 * flow.damping[at]))
+    flow.passed[at], flow.residual[at], flow.damping[at] = flow.passed[at] + damping * residual, residual, damping
+    return any_of((abs(residual) > TOLERANCE) & inside(at))
 
 
 @kernel
@@ -219,13 +214,10 @@ def offer(routes: Routes, injected: np.ndarray, rate: np.ndarray, load: np.ndarr
 
 @kernel
 def total_of(values: np.ndarray) -> float:
-    """In four sums, which do not wait for one another."""
-    a = b = c = d = 0.0
-    for at in range(0, len(values) - 3, 4):
-        a, b, c, d = a + values[at], b + values[at + 1], c + values[at + 2], d + values[at + 3]
-    for at in range(len(values) // 4 * 4, len(values)):
-        a += values[at]
-    return (a + b) + (c + d)
+    total = 0.0
+    for first in range(0, len(values), LANES):
+        total += sum_of(values[span(first, len(values))])
+    return total
 
 
 @kernel

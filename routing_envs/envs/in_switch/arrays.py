@@ -35,6 +35,8 @@ class State(NamedTuple):
     key: np.ndarray  # (B,) uint64
     steps: np.ndarray  # (B,)
     table: np.ndarray  # (B, D, N) ports
+    next_link: np.ndarray  # (B, D, N) int32: in use, which under a failure may not be the table's
+    allowed: np.ndarray  # (B, D, N, P) int8
     history: np.ndarray  # (B, D, N, 2) the last two actions
     distance: np.ndarray  # (B, D, N)
     sent: np.ndarray  # (B, N × N) bit/s that enter at each place
@@ -48,7 +50,7 @@ class Work(NamedTuple):
 
     weight: np.ndarray  # (L,)
     capacity: np.ndarray  # (L,)
-    next_link: np.ndarray  # (D, N)
+    shown: np.ndarray  # (N,) the row of each switch's destination
     depth: np.ndarray  # (D, N)
     last_hop: np.ndarray  # (D,) where each destination's hops end in `routes`
     through: np.ndarray  # (D, N) bit/s that each switch sends toward each destination

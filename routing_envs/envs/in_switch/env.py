@@ -63,6 +63,8 @@ class InSwitchSimulation(MultiAgentSimulation):
             key=np.zeros(episodes, np.uint64),
             steps=np.zeros(episodes, np.int64),
             table=np.zeros((episodes, rows, nodes), np.int16),
+            next_link=np.zeros((episodes, rows, nodes), np.int32),
+            allowed=np.zeros((episodes, rows, nodes, ports), np.int8),
             history=np.zeros((episodes, rows, nodes, 2), np.int16),
             distance=np.zeros((episodes, rows, nodes)),
             sent=np.zeros((episodes, nodes * nodes)),
@@ -76,7 +78,7 @@ class InSwitchSimulation(MultiAgentSimulation):
         work = arrays.Work(
             weight=np.zeros(links),
             capacity=np.zeros(links),
-            next_link=np.zeros((rows, nodes), np.int64),
+            shown=np.zeros(nodes, np.uint32),
             depth=np.zeros((rows, nodes), np.int64),
             last_hop=np.zeros(rows, np.int64),
             through=np.zeros((rows, nodes)),

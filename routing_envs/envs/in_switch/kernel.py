@@ -4,12 +4,23 @@ import numpy as np
 
 from routing_envs.envs.in_switch import observation, patterns
 from routing_envs.envs.in_switch.arrays import LOCAL, TEAM, Arrays, Rules, State, Work, shown
-from routing_envs.envs.in_switch.tables import NO_PORT, Fabric, find_distances, link_at, port_in_use, route_table
+from routing_envs.envs.in_switch.tables import (
+    NO_PORT,
+    Fabric,
+    find_distances,
+    is_allowed,
+    link_at,
+    port_count,
+    port_in_use,
+    route_table,
+)
+from routing_envs.sim.bound import row_of
 from routing_envs.sim.demand import Demand, advance_demand, start_demand
 from routing_envs.sim.ecmp import route_to
 from routing_envs.sim.failures import advance_failures, start_failures
 from routing_envs.sim.graph import node_count
 from routing_envs.sim.jit import entry, kernel
+from routing_envs.sim.lanes import LANES, clear, inside, max_of, prefetch, span, where
 from routing_envs.sim.queues import carry, trace_back
 from routing_envs.sim.random import SCENARIO_STREAM, draw, uniform
 
@@ -36,11 +47,11 @@ def reset(arrays: Arrays) -> None:
             start_demand(arrays.demand, arrays.traffic, episode, key)
             start_failures(arrays.failed, episode, key)
             state.key[episode], state.steps[episode] = draw(key, SCENARIO_STREAM), -1
-            for link in range(state.backlog.shape[1]):
-                state.backlog[episode, link] = 0.0
-            for row, node in np.ndindex(arrays.rules.initial_table.shape):
-                state.table[episode, row, node] = arrays.rules.initial_table[row, node]
-                state.history[episode, row, node, 0] = state.history[episode, row, node, 1] = 0
+            clear(state.backlog[episode])
+            clear(state.history[episode])
+            for row in range(state.table.shape[1]):
+                for node in range(state.table.shape[2]):
+                    state.table[episode, row, node] = arrays.rules.initial_table[row, node]
 
 
 @entry
@@ -49,28 +60,30 @@ def step(arrays: Arrays) -> None:
     for episode in range(len(ports.active)):
         if not ports.active[episode]:
             continue
-        first, up = state.steps[episode] < 0, arrays.failed.up[episode]
+        first, up, info = state.steps[episode] < 0, arrays.failed.up[episode], ports.info[episode]
+        _prefetch(arrays, episode)
+        for node in range(len(work.shown)):
+            work.shown[node] = shown(rules, node, max(state.steps[episode], 0))
         if not first:
-            _take_actions(rules, state, episode, ports.action[episode], ports.mask[episode])
+            _take_actions(fabric, state, work, episode, ports.action[episode], ports.mask[episode])
         state.steps[episode] += 1
         advance_demand(arrays.demand, arrays.traffic, episode, 0)
         _send(arrays.pattern, arrays.flows, fabric, state, work, episode, arrays.demand, arrays.traffic.rate[episode])
         if advance_failures(arrays.failures, arrays.failed, episode, 0, fabric.graph) or first:
-            find_distances(fabric, up, state.distance[episode], work.weight, work.tree)
+            _reconverge(fabric, state, work, episode, up)
         _forward(rules, fabric, state, work, episode, up)
         sent, dt = state.sent[episode], arrays.demand.interval
         carry(arrays.queue, work.routes, sent, work.capacity, state.backlog[episode], dt, work.flow)
-        _measure(rules, fabric, state, work, episode, ports.info[episode])
-        ports.info[episode, FLOWS] = ports.info[episode, THROUGHPUT] / arrays.pattern.flow_bits
-        for node in range(node_count(fabric.graph)):
-            row = shown(rules, node, max(state.steps[episode] - 1, 0))
-            team = rules.reward == TEAM
-            ports.reward[episode, node] = (
-                ports.info[episode, OBJECTIVE] if team else _reward(rules, fabric, work, row, node)
-            )
+        _measure(rules, fabric, state, work, episode, info)
+        info[FLOWS] = info[THROUGHPUT] / arrays.pattern.flow_bits
+        for node in range(len(work.shown)):
+            row = work.shown[node]
+            own = _reward(rules, fabric, work, state.next_link[episode, row, node], row, node)
+            ports.reward[episode, node] = info[OBJECTIVE] if rules.reward == TEAM else own
+            work.shown[node] = shown(rules, node, state.steps[episode])
 
         seen = ports.observation[episode]
-        observation.write_masks(rules, fabric, state, episode, up, ports.mask[episode])
+        observation.write_masks(state, work, episode, ports.mask[episode])
         if rules.paper_observation:
             observation.observe_as_paper(rules, state, episode, ports.mask.shape[2], seen)
         else:
@@ -80,13 +93,36 @@ def step(arrays: Arrays) -> None:
 
 
 @kernel
-def _take_actions(rules: Rules, state: State, episode: int, actions: np.ndarray, mask: np.ndarray) -> None:
+def _prefetch(arrays: Arrays, episode: int) -> None:
+    state, traffic = row_of(arrays.state, episode), row_of(arrays.traffic, episode)
+    prefetch(state.table, state.history, state.next_link, state.allowed, state.distance, state.backlog)
+    prefetch(traffic.fast, traffic.slow, traffic.burst, traffic.rate, state.sent, arrays.flows.factor[episode])
+
+
+@kernel
+def _take_actions(
+    fabric: Fabric, state: State, work: Work, episode: int, actions: np.ndarray, mask: np.ndarray
+) -> None:
     for node in range(len(actions)):
-        row, action = shown(rules, node, state.steps[episode]), int(actions[node])
-        action, history = action if mask[node, action] else 0, state.history[episode, row, node]
+        row, action = work.shown[node], int(actions[node])
+        action, history = action * mask[node, action], state.history[episode, row, node]
         history[0], history[1] = action, history[0]
         if action:
             state.table[episode, row, node] = action - 1
+            state.next_link[episode, row, node] = link_at(fabric.graph, node, action - 1)
+
+
+@kernel
+def _reconverge(fabric: Fabric, state: State, work: Work, episode: int, up: np.ndarray) -> None:
+    """All that depends on which links are up."""
+    find_distances(fabric, up, state.distance[episode], work.weight, work.tree)
+    for row in range(len(fabric.destinations)):
+        distance = state.distance[episode, row]
+        for node in range(len(distance)):
+            port = port_in_use(fabric, up, distance, node, row, state.table[episode, row, node])
+            state.next_link[episode, row, node] = NO_PORT if port == NO_PORT else link_at(fabric.graph, node, port)
+            for port in range(port_count(fabric.graph, node)):
+                state.allowed[episode, row, node, port] = is_allowed(fabric, up, distance, node, port)
 
 
 @kernel
@@ -113,20 +149,20 @@ def _send(
 @kernel
 def _forward(rules: Rules, fabric: Fabric, state: State, work: Work, episode: int, up: np.ndarray) -> None:
     graph, nodes = fabric.graph, node_count(fabric.graph)
-    for link in range(len(up)):
-        work.capacity[link] = graph.capacity[link] if up[link] else 0.0
-        work.weight[link] = fabric.length[link] if up[link] else np.inf
+    for first in range(0, len(up), LANES):
+        at = span(first, len(up))
+        work.capacity[at], work.weight[at] = (
+            where(up[at], graph.capacity[at], 0.0),
+            where(up[at], fabric.length[at], np.inf),
+        )
     work.routes.size[0] = 0
     for row, destination in enumerate(fabric.destinations):
-        for node in range(nodes):
-            port = port_in_use(fabric, up, state.distance[episode, row], node, row, state.table[episode, row, node])
-            work.next_link[row, node] = NO_PORT if port == NO_PORT else link_at(graph, node, port)
         if rules.even_split:
             route_to(graph, work.weight, destination, destination * nodes, work.tree, work.routes)
             for node in range(nodes):
                 work.depth[row, node] = 1 if work.tree.distance[node] < np.inf else -1
         else:
-            route_table(fabric, row, work.next_link[row], work.depth[row], work.routes)
+            route_table(fabric, row, state.next_link[episode, row], work.depth[row], work.routes)
         work.last_hop[row] = work.routes.size[0]
 
 
@@ -134,10 +170,11 @@ def _forward(rules: Rules, fabric: Fabric, state: State, work: Work, episode: in
 def _measure(rules: Rules, fabric: Fabric, state: State, work: Work, episode: int, info: np.ndarray) -> None:
     graph, flow, routes, nodes = fabric.graph, work.flow, work.routes, node_count(fabric.graph)
     info[MAX_UTILIZATION] = 0.0
-    for link in range(len(graph.src)):
-        state.backlog[episode, link] = flow.backlog[link]
-        state.utilization[episode, link] = flow.offered[link] / graph.capacity[link]
-        info[MAX_UTILIZATION] = max(info[MAX_UTILIZATION], state.utilization[episode, link])
+    for first in range(0, len(graph.src), LANES):
+        at = span(first, len(graph.src))
+        utilization = where(inside(at), flow.offered[at] / graph.capacity[at], 0.0)
+        state.backlog[episode][at], state.utilization[episode][at] = flow.backlog[at], utilization
+        info[MAX_UTILIZATION] = max(info[MAX_UTILIZATION], max_of(utilization))
     trace_back(routes, flow, graph.delay, work.delay, work.survival)
 
     total = forwarded = bit_seconds = round_trips = delivered = looping = 0.0
@@ -149,7 +186,7 @@ def _measure(rules: Rules, fabric: Fabric, state: State, work: Work, episode: in
             total += sent
             if work.depth[row, node] < 0:
                 work.survival[place] = 0.0
-            if work.next_link[row, node] != NO_PORT:
+            if state.next_link[episode, row, node] != NO_PORT:
                 back = work.delay[node * nodes + destination] if rules.row_of[node] >= 0 else work.delay[place]
                 forwarded, looping = forwarded + sent, looping + sent * (work.depth[row, node] < 0)
                 bit_seconds += sent * work.delay[place]
@@ -164,9 +201,9 @@ def _measure(rules: Rules, fabric: Fabric, state: State, work: Work, episode: in
 
 
 @kernel
-def _reward(rules: Rules, fabric: Fabric, work: Work, row: int, node: int) -> float:
+def _reward(rules: Rules, fabric: Fabric, work: Work, link: int, row: int, node: int) -> float:
     """Of the traffic to the destination that the switch has just decided on. With none, it is 0."""
-    link, place = work.next_link[row, node], fabric.destinations[row] * node_count(fabric.graph) + node
+    place = fabric.destinations[row] * node_count(fabric.graph) + node
     if work.through[row, node] == 0.0:
         return 0.0
     if rules.reward == LOCAL:

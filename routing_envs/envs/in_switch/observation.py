@@ -3,9 +3,10 @@
 import numpy as np
 
 from routing_envs.envs.in_switch.arrays import Rules, State, Work, shown
-from routing_envs.envs.in_switch.tables import NO_PORT, Fabric, is_allowed, link_at, port_count
+from routing_envs.envs.in_switch.tables import NO_PORT, Fabric, link_at, port_count
 from routing_envs.sim.graph import node_count
 from routing_envs.sim.jit import kernel
+from routing_envs.sim.lanes import LANES, clear, span
 
 # The flat observation: these, then the next for each port. The last two of those are feedback.
 TRAFFIC, DESTINATION = range(HEAD := 2)
@@ -26,7 +27,7 @@ def send_reports(rules: Rules, fabric: Fabric, state: State, work: Work, episode
     graph, steps, slots = fabric.graph, state.steps[episode], state.reports.shape[1]
     for due in range(steps + slots - 1 if steps else 0, steps + slots):
         for node in range(node_count(graph)):
-            next_link = work.next_link[shown(rules, node, due)]
+            next_link = state.next_link[episode, shown(rules, node, due)]
             for port in range(port_count(graph, node)):
                 report, head = state.reports[episode, due % slots, node, port], graph.dst[link_at(graph, node, port)]
                 report[0], report[1], least, hops = 0.0, 1.0, np.inf, 0
@@ -53,7 +54,7 @@ def observe(
     graph, steps, width = fabric.graph, state.steps[episode], 8 if rules.feedback else 6
     per_rate, per_distance, per_packet = 1.0 / rules.rate_unit, 1.0 / rules.distance_unit, 1.0 / buffer
     for node in range(node_count(graph)):
-        row = shown(rules, node, steps)
+        row = work.shown[node]
         seen[node, TRAFFIC] = min(work.through[row, node] * per_rate, MAX_SEEN)
         seen[node, DESTINATION] = row / len(fabric.destinations)
         for port in range(port_count(graph, node)):
@@ -64,7 +65,7 @@ def observe(
             of_port[UP] = up[link]
             of_port[DISTANCE] = min(distance * per_distance, MAX_SEEN) if up[link] else MAX_SEEN
             of_port[CAPACITY] = graph.capacity[link] * per_rate
-            of_port[CURRENT] = work.next_link[row, node] == link
+            of_port[CURRENT] = state.next_link[episode, row, node] == link
             if rules.feedback:
                 report = state.reports[episode, steps % state.reports.shape[1], node, port]
                 of_port[FAR_UTILIZATION], of_port[FAR_CAPACITY] = report[0], report[1]
@@ -73,9 +74,8 @@ def observe(
 @kernel
 def observe_as_paper(rules: Rules, state: State, episode: int, choices: int, seen: np.ndarray) -> None:
     rows, steps = state.table.shape[1], state.steps[episode]
+    clear(seen)
     for node in range(len(seen)):
-        for index in range(seen.shape[1]):
-            seen[node, index] = 0.0
         for ahead in range(3):
             seen[node, ahead * rows + shown(rules, node, steps + ahead)] = 1.0
         for back in range(2):
@@ -83,11 +83,9 @@ def observe_as_paper(rules: Rules, state: State, episode: int, choices: int, see
 
 
 @kernel
-def write_masks(rules: Rules, fabric: Fabric, state: State, episode: int, up: np.ndarray, mask: np.ndarray) -> None:
-    for node in range(len(mask)):
-        distance, ports = (
-            state.distance[episode, shown(rules, node, state.steps[episode])],
-            port_count(fabric.graph, node),
-        )
-        for port in range(mask.shape[1] - 1):
-            mask[node, port + 1] = port < ports and is_allowed(fabric, up, distance, node, port)
+def write_masks(state: State, work: Work, episode: int, mask: np.ndarray) -> None:
+    for node, row in enumerate(work.shown):
+        allowed = state.allowed[episode, row, node]
+        for first in range(0, len(allowed), LANES):
+            at = span(first, len(allowed))
+            mask[node][1:][at] = allowed[at]

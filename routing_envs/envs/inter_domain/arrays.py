@@ -12,14 +12,17 @@ from routing_envs.envs.simulation import Ports
 from routing_envs.sim.bgp import Links, Table
 from routing_envs.sim.failures import Failures, FailureState
 from routing_envs.sim.graph import Graph
+from routing_envs.sim.jit import view
 from routing_envs.sim.queues import QueueModel
 
 ARRIVED, UNROUTED = -1, -2  # in place of an entry
+BYSTANDERS = 8  # tallies after the agents', which the other ASes share. With one, each sum would wait for the last.
 
 
 class Rules(NamedTuple):
     agents: np.ndarray  # (A,) indices of ASes
     agent_of: np.ndarray  # (N,) or -1
+    tally_of: np.ndarray  # (L + 1,) uint32: the agent at a link's tail, or else a bystander
     sends: np.ndarray  # (N,) the gravity model's cumulative shares
     receives: np.ndarray  # (N,)
     given_flows: np.ndarray  # (F, 2), or (0, 2) to draw them
@@ -40,7 +43,7 @@ class Rules(NamedTuple):
 class Matrix(NamedTuple):
     """One episode's flows and entries. In `Arrays`, each has a first axis of B."""
 
-    sizes: np.ndarray  # (3,) flows, entries and hops in use
+    sizes: np.ndarray  # (4,) flows, entries, slots, and slots in use
     source: np.ndarray  # (F,)
     destination: np.ndarray  # (F,) in rising order
     start: np.ndarray  # (F,) the flow's first entry
@@ -52,11 +55,14 @@ class Matrix(NamedTuple):
     link: np.ndarray  # (E, C)
     following: np.ndarray  # (E, C) the next hop's entry
     length: np.ndarray  # (E, C) of the AS path that the next hop announces, and the link to it
-    first_hop: np.ndarray  # (F + 1,) into `hops`
-    hops: np.ndarray  # the entries along each flow's path now
-    hop_link: np.ndarray  # their links
-    hop_flow: np.ndarray  # and their flows
-    flows_on: np.ndarray  # (L,)
+    # Each flow has slots for the longest path that it can take, so that a new choice moves no other flow.
+    first_slot: np.ndarray  # (F + 1,)
+    hops: np.ndarray  # (F,) slots in use, by its path now
+    slot_entry: np.ndarray  # (S,)
+    slot_link: np.ndarray  # (S,) L in a slot that is not in use
+    slot_flow: np.ndarray  # (S,)
+    flows_on: np.ndarray  # (L + 1,) and 0 for L
+    flows_through: np.ndarray  # (A + BYSTANDERS,)
     throughput: np.ndarray  # (F,) bit/s
     first_offer: np.ndarray  # (A + 1,) into `offers`
     offers: np.ndarray  # (E,) each agent's entries that have a choice, most used first
@@ -64,20 +70,49 @@ class Matrix(NamedTuple):
     shown: np.ndarray  # (A,) an entry, or -1
 
 
-FLOWS, ENTRIES, HOPS = range(3)
+FLOWS, ENTRIES, SLOTS, HOPS = range(4)
+
+
+class Known(NamedTuple):
+    """BGP's candidates, kept as they are found. Destination d has row d modulo R."""
+
+    tag: np.ndarray  # (R, N) what the AS's candidates are for: the destination, and N for each time links have changed
+    available: np.ndarray  # (R, N)
+    link: np.ndarray  # (R, N, C)
+    length: np.ndarray  # (R, N, C)
+    announced: np.ndarray  # (1,) the tag that `Work.table` is for
+    changes: np.ndarray  # (1,)
+
+
+class Walks(NamedTuple):
+    """Along each candidate on offer, for the observation. There are up to W = A × C."""
+
+    agent: np.ndarray  # (W + 1,) uint32
+    option: np.ndarray  # (W + 1,) uint32
+    entry: np.ndarray  # (W,) that it has reached
+    least: np.ndarray  # (W,)
+    crowding: np.ndarray  # (W,)
+    going: np.ndarray  # (W + 1,) uint32: the walks that have not arrived
 
 
 class Work(NamedTuple):
     """Space that the episodes take in turn."""
 
     table: Table
+    known: Known
+    walks: Walks
     entry_of: np.ndarray  # (N,) for the subject being built; valid where that entry's owner is this AS
     found: np.ndarray  # (C,)
     left: np.ndarray  # (L,) bit/s
     unsettled: np.ndarray  # (L,) flows
     marked: np.ndarray  # (L,) bool, false but for a moment
-    stamp: np.ndarray  # (L,) of the last path that was stamped over the link
+    stamp: np.ndarray  # (L,) of the last subject for which an agent had chosen the link
     stamps: np.ndarray  # (1,) so far
+    chosen: np.ndarray  # (E, 2) the subject and link of each choice, while the entries are built anew
+    per_entry: np.ndarray  # (E,) int32
+    per_count: np.ndarray  # (F + 2,) int32
+    per_flow: np.ndarray  # (2, F + 1)
+    tally: np.ndarray  # (A + BYSTANDERS,) bit/s
     credit: np.ndarray  # (A,) bit/s that each agent's action added
     paper: np.ndarray  # (A, own part of the paper's observation)
 
@@ -95,3 +130,15 @@ class Arrays(NamedTuple):
     matrices: Matrix
     failed: FailureState
     work: Work
+
+
+@view
+def links_of(matrix: Matrix, flow: int) -> np.ndarray:
+    """A flow's path now."""
+    return matrix.slot_link[matrix.first_slot[flow] : matrix.first_slot[flow] + matrix.hops[flow]]
+
+
+def path_lists(matrix: Matrix) -> list[np.ndarray]:
+    """Every flow's, outside a kernel."""
+    spans = zip(matrix.first_slot[: matrix.sizes[FLOWS]], matrix.hops, strict=False)
+    return [matrix.slot_link[first : first + hops].astype(np.int64) for first, hops in spans]

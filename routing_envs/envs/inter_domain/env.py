@@ -19,7 +19,8 @@ from routing_envs.sim.graph import as_graph
 from routing_envs.viz.view import View
 
 STEP_SECONDS = 30.0
-MAX_HOPS = 24  # on average, over all flows
+MAX_HOPS = 48  # of a flow's longest path, on average over all flows
+MOST_REMEMBERED = 500  # ASes, up to which the candidates toward every destination are kept
 
 
 class InterDomainSimulation(MultiAgentSimulation):
@@ -38,9 +39,11 @@ class InterDomainSimulation(MultiAgentSimulation):
         radius = 4 if options.info_radius == "global" else int(options.info_radius)
         paper = options.observation == "paper"
         masses = np.random.RandomState(0).lognormal(0, 1.0 if nodes <= LARGE else 2.0, (2, nodes)).cumsum(axis=1)
+        tail_agent, bystander = np.r_[agent_of[graph.src], -1], len(agents) + np.arange(links + 1) % arrays.BYSTANDERS
         rules = arrays.Rules(
             agents=agents,
             agent_of=agent_of,
+            tally_of=np.where(tail_agent >= 0, tail_agent, bystander).astype(np.uint32),
             sends=masses[0] / masses[0, -1],
             receives=masses[1] / masses[1, -1],
             given_flows=given,
@@ -66,28 +69,8 @@ class InterDomainSimulation(MultiAgentSimulation):
         self.set_spaces(np.zeros(size), np.ones(size), choices + 1)
         self.state_space = spaces.Box(0.0, 1.0, (len(agents),), np.float32)
 
-        entries, hops = most * min(nodes, 64) + choices + 2, max(most * MAX_HOPS, 10_000)
-        shapes: dict[str, tuple[int, ...]] = {"sizes": (3,), "first_hop": (most + 1,), "flows_on": (links,)}
-        shapes |= dict.fromkeys(("source", "destination", "start", "throughput"), (most,))
-        shapes |= dict.fromkeys(("owner", "subject", "available", "choice", "crossing", "offers"), (entries,))
-        shapes |= dict.fromkeys(("link", "following", "length"), (entries, choices))
-        shapes |= {"hops": (hops,), "hop_link": (hops,), "hop_flow": (hops,), "first_offer": (len(agents) + 1,)}
-        shapes |= dict.fromkeys(("cursor", "shown"), (len(agents),))
-        # A large batch waits on memory, so the types are as narrow as they can be.
-        types: dict[str, Any] = {"available": np.int8, "choice": np.int8, "length": np.uint8, "throughput": np.float64}
-        matrices = {name: np.zeros((episodes, *shapes[name]), types.get(name, np.int32)) for name in shapes}
-        work = arrays.Work(
-            table=empty_table(nodes),
-            entry_of=np.zeros(nodes, np.int64),
-            found=np.zeros(choices, np.int64),
-            left=np.zeros(links),
-            unsettled=np.zeros(links, np.int64),
-            marked=np.zeros(links, np.bool_),
-            stamp=np.zeros(links, np.int64),
-            stamps=np.zeros(1, np.int64),
-            credit=np.zeros(len(agents)),
-            paper=np.zeros((len(agents), observation.PAPER_PART)),
-        )
+        entries = most * min(nodes, 64) + choices + 2
+        remembered = nodes if nodes <= MOST_REMEMBERED and not options.time_between_failures else 1
         # The failure model reads only the ends of links.
         ends: Any = SimpleNamespace(src=graph.src, dst=graph.dst, num_nodes=nodes, capacity=[1.0], delay=[1.0])
         self.attach(
@@ -103,9 +86,9 @@ class InterDomainSimulation(MultiAgentSimulation):
                 key=np.zeros(episodes, np.uint64),
                 steps=np.zeros(episodes, np.int64),
                 mean_throughput=np.zeros((episodes, len(agents))),
-                matrices=arrays.Matrix(**matrices),
+                matrices=_empty_matrices(episodes, most, entries, choices, links, len(agents)),
                 failed=failure_state(episodes, nodes, links),
-                work=work,
+                work=_empty_work(graph, remembered, most, entries, choices, len(agents)),
             )
         )
 
@@ -121,13 +104,59 @@ class InterDomainSimulation(MultiAgentSimulation):
 
     def view(self, episode: int) -> View:
         matrix = self.matrix(episode)
-        flows, _, hops = matrix.sizes
-        rates = np.repeat(matrix.throughput[:flows], np.diff(matrix.first_hop[: flows + 1]))
-        utilization = np.bincount(matrix.hop_link[:hops], rates, self.topology.num_links) / self.arrays.rules.capacity
+        slots = matrix.sizes[arrays.SLOTS]
+        load = np.bincount(matrix.slot_link[:slots], matrix.throughput[matrix.slot_flow[:slots]], len(matrix.flows_on))
+        utilization = load[:-1] / self.arrays.rules.capacity
         rows = self.routing(episode)
         chosen = np.bincount(matrix.link[rows, matrix.choice[rows]], minlength=self.topology.num_links).clip(0, 1)
         choice, up = f"{len(rows)} routes differ from default BGP's", self.arrays.failed.up[episode]
         return View(self.topology, utilization, self.info(episode), choice, 0.2 * chosen, up, self.arrays.rules.agents)
+
+
+def _empty_matrices(episodes: int, flows: int, entries: int, choices: int, links: int, agents: int) -> arrays.Matrix:
+    shapes: dict[str, tuple[int, ...]] = {"sizes": (4,), "first_slot": (flows + 1,), "flows_on": (links + 1,)}
+    shapes |= dict.fromkeys(("source", "destination", "start", "hops", "throughput"), (flows,))
+    shapes |= dict.fromkeys(("owner", "subject", "available", "choice", "crossing", "offers"), (entries,))
+    shapes |= dict.fromkeys(("link", "following", "length"), (entries, choices))
+    shapes |= dict.fromkeys(("slot_entry", "slot_link", "slot_flow"), (max(flows * MAX_HOPS, 10_000),))
+    shapes |= dict.fromkeys(("cursor", "shown"), (agents,))
+    shapes |= {"first_offer": (agents + 1,), "flows_through": (agents + arrays.BYSTANDERS,)}
+    # A large batch waits on memory, so the types are as narrow as they can be.
+    types: dict[str, Any] = {"available": np.int8, "choice": np.int8, "length": np.uint8, "throughput": np.float64}
+    types |= dict.fromkeys(("link", "offers", "slot_entry", "slot_link", "slot_flow"), np.uint32)
+    return arrays.Matrix(**{name: np.zeros((episodes, *shapes[name]), types.get(name, np.int32)) for name in shapes})
+
+
+def _empty_work(graph: ASGraph, remembered: int, flows: int, entries: int, choices: int, agents: int) -> arrays.Work:
+    nodes, links, walks = graph.num_nodes, graph.num_links + 1, agents * choices + 1
+    return arrays.Work(
+        table=empty_table(nodes),
+        known=arrays.Known(
+            tag=np.full((remembered, nodes), -1),
+            available=np.zeros((remembered, nodes), np.int8),
+            link=np.zeros((remembered, nodes, choices), np.uint32),
+            length=np.zeros((remembered, nodes, choices), np.uint8),
+            announced=np.full(1, -1),
+            changes=np.zeros(1, np.int64),
+        ),
+        walks=arrays.Walks(
+            *(np.zeros(walks, kind) for kind in (np.uint32, np.uint32, np.int32, float, float, np.uint32))
+        ),
+        entry_of=np.zeros(nodes, np.int64),
+        found=np.zeros(choices, np.int64),
+        left=np.zeros(links),
+        unsettled=np.zeros(links, np.int64),
+        marked=np.zeros(links, np.bool_),
+        stamp=np.zeros(links, np.int64),
+        stamps=np.zeros(1, np.int64),
+        chosen=np.zeros((entries, 2), np.int32),
+        per_entry=np.zeros(entries, np.int32),
+        per_count=np.zeros(flows + 2, np.int32),
+        per_flow=np.zeros((2, flows + 1)),
+        tally=np.zeros(agents + arrays.BYSTANDERS),
+        credit=np.zeros(agents),
+        paper=np.zeros((agents, observation.PAPER_PART)),
+    )
 
 
 def _deployed(graph: ASGraph, deployment: Any) -> np.ndarray:
@@ -277,7 +306,7 @@ class InterDomainEnv(MultiAgentEnv):
     def paths(self) -> list[list[int] | None]:
         """Each flow's AS path now, or None if it has no route."""
         matrix, graph = self.simulation.matrix(0), self.options.as_graph
-        links = np.split(matrix.hop_link, matrix.first_hop[1 : matrix.sizes[arrays.FLOWS] + 1])[:-1]
+        links = arrays.path_lists(matrix)
         return [graph.asns[[graph.src[path[0]], *graph.dst[path]]].tolist() if len(path) else None for path in links]
 
 

@@ -3,16 +3,20 @@
 import numpy as np
 
 from routing_envs.envs.inter_domain import observation
-from routing_envs.envs.inter_domain.arrays import FLOWS, HOPS, Arrays, Matrix, Rules, Work
-from routing_envs.envs.inter_domain.routing import converge, draw_flows, follow, matrix_of, share
+from routing_envs.envs.inter_domain.arrays import ENTRIES, FLOWS, HOPS, SLOTS, Arrays, Matrix, Rules, Work, links_of
+from routing_envs.envs.inter_domain.entries import converge, draw_flows
+from routing_envs.envs.inter_domain.routing import follow, share
+from routing_envs.sim.bound import row_of
 from routing_envs.sim.failures import advance_failures, start_failures
-from routing_envs.sim.jit import entry, kernel
+from routing_envs.sim.jit import Index, entry, kernel
+from routing_envs.sim.lanes import LANES, clear, inside, prefetch, span, sum_of, where
 from routing_envs.sim.queues import QueueModel, step_queue
 from routing_envs.sim.random import TRAFFIC_STREAM, draw
 
 INFO_KEYS = ("objective", "jain_index", "p5_throughput", "as_path_length", "route_changes", "delay", "loss")
 OBJECTIVE, JAIN, P5, PATH_LENGTH, ROUTE_CHANGES, DELAY, LOSS = range(len(INFO_KEYS))
 LINK_DELAY = 5e-3
+_PREFETCHED_ENTRIES = 8000  # more would not fit the cache
 
 
 @entry
@@ -30,102 +34,116 @@ def step(arrays: Arrays) -> None:
     for episode in range(len(ports.active)):
         if not ports.active[episode]:
             continue
-        matrix, info, actions = matrix_of(arrays.matrices, episode), ports.info[episode], ports.action[episode]
+        matrix, info, actions = row_of(arrays.matrices, episode), ports.info[episode], ports.action[episode]
         steps = arrays.steps[episode] = arrays.steps[episode] + 1
-        for agent in range(0 if steps else len(actions)):
-            actions[agent] = 0.0
+        if not steps:
+            clear(actions)
+        _prefetch(matrix)
         info[ROUTE_CHANGES] = _take_actions(rules, matrix, work, actions, ports.mask[episode], info[OBJECTIVE])
         new_matrix = steps == 0 or (steps > 1 and (steps - 1) % rules.steps_per_matrix == 0)
         if new_matrix:
             draw_flows(rules, matrix, draw(arrays.key[episode], steps))
         if advance_failures(arrays.failures, arrays.failed, episode, 0, arrays.graph) or new_matrix:
+            work.known.changes[0] += arrays.failures.happen
             converge(rules, arrays.links, arrays.failed.up[episode], matrix, work)
-        follow(matrix)
-        if matrix.sizes[HOPS] == len(matrix.hops):
-            raise ValueError("the AS paths are too long: this family allows 24 links a flow on average")
-        info[OBJECTIVE] = share(rules, matrix, work)
-        _measure(rules, matrix, info, arrays.mean_throughput[episode], ports.reward[episode])
-        for agent in range(len(actions) if rules.difference_reward else 0):
-            ports.reward[episode, agent] = work.credit[agent]
-        info[P5] = _smallest(matrix.throughput[: matrix.sizes[FLOWS]].copy(), (matrix.sizes[FLOWS] - 1) // 20)
-        if steps % rules.steps_per_matrix == 0 or steps == rules.episode_steps:
-            info[DELAY] = _delay(rules, arrays.queue, matrix, work)
         matrix_ends = 0 < steps < rules.episode_steps and steps % rules.steps_per_matrix == 0
         observation.show_next(matrix, ports.mask[episode], not matrix_ends)
+        info[OBJECTIVE] = share(rules, matrix, work)
+        _measure(rules, matrix, work, info, arrays.mean_throughput[episode], ports.reward[episode])
+        for agent in range(len(actions) if rules.difference_reward else 0):
+            ports.reward[episode, agent] = work.credit[agent]
+        info[P5] = _smallest(
+            matrix.throughput[: matrix.sizes[FLOWS]], (matrix.sizes[FLOWS] - 1) // 20, info[P5], work.per_flow
+        )
+        if steps % rules.steps_per_matrix == 0 or steps == rules.episode_steps:
+            info[DELAY] = _delay(rules, arrays.queue, matrix, work)
         if rules.paper_observation:
             observation.observe_as_paper(rules, arrays.links, matrix, work, actions, ports.observation[episode])
         else:
-            observation.observe(rules, matrix, work, ports.observation[episode])
+            observation.observe(rules, matrix, work, ports.mask[episode], ports.observation[episode])
+
+
+@kernel
+def _prefetch(matrix: Matrix) -> None:
+    """All that the step may read. In order, memory gives six lines in the time of one out of order."""
+    flows, entries, slots = matrix.sizes[FLOWS], matrix.sizes[ENTRIES], matrix.sizes[SLOTS]
+    if entries < _PREFETCHED_ENTRIES:
+        prefetch(matrix.choice[:entries], matrix.start[:flows], matrix.first_slot[:flows], matrix.hops[:flows])
+        prefetch(
+            matrix.slot_link[:slots],
+            matrix.slot_entry[:slots],
+            matrix.slot_flow[:slots],
+            matrix.flows_on[:_PREFETCHED_ENTRIES],
+        )
+        prefetch(matrix.crossing[:entries], matrix.available[:entries], matrix.offers[: matrix.first_offer[-1]])
+        prefetch(matrix.link[:entries], matrix.following[:entries], matrix.length[:entries], matrix.subject[:entries])
 
 
 @kernel
 def _take_actions(rules: Rules, matrix: Matrix, work: Work, actions: np.ndarray, mask: np.ndarray, total: float) -> int:
     """Returns how many routes changed. An action that does not count becomes 0. `total` is the throughput so far."""
-    changes = 0
+    changing, changes = work.walks.agent, 0
     for agent in range(len(actions)):
-        action, work.credit[agent] = int(actions[agent]) * mask[agent, int(actions[agent])], 0.0
-        actions[agent] = action
-        if action and matrix.choice[matrix.shown[agent]] != action - 1:
-            matrix.choice[matrix.shown[agent]] = action - 1
-            changes += 1
-            if rules.difference_reward:
-                follow(matrix)
-                work.credit[agent] = share(rules, matrix, work) - total
-                total += work.credit[agent]
+        action = int(actions[agent]) * mask[agent, np.uint64(actions[agent])]
+        actions[agent], work.credit[agent], changing[changes] = action, 0.0, agent
+        changes += (action > 0) & (matrix.choice[np.uint32(max(matrix.shown[agent], 0))] != action - 1)
+    for agent in changing[:changes]:
+        matrix.choice[matrix.shown[agent]] = actions[agent] - 1
+        follow(rules, matrix, matrix.shown[agent])
+        if rules.difference_reward:
+            work.credit[agent] = share(rules, matrix, work) - total
+            total += work.credit[agent]
     return changes
 
 
 @kernel
-def _measure(rules: Rules, matrix: Matrix, info: np.ndarray, means: np.ndarray, reward: np.ndarray) -> None:
-    flows, squares, routed = matrix.sizes[FLOWS], 0.0, 0
-    for agent in range(len(means)):
-        means[agent] = reward[agent] = 0.0  # the reward counts the flows first
-    for flow in range(flows):
-        rate = matrix.throughput[flow]
-        squares, routed = squares + rate * rate, routed + (rate > 0.0)
-    # One loop over all hops: paths differ in length, so a loop for each flow would end where it was not predicted to.
-    for hop in range(matrix.sizes[HOPS]):
-        agent = rules.agent_of[np.uint32(matrix.owner[np.uint32(matrix.hops[hop])])]
-        if agent >= 0:
-            means[np.uint32(agent)] += matrix.throughput[np.uint32(matrix.hop_flow[hop])]
-            reward[np.uint32(agent)] += 1.0
-    for agent in range(len(means)):
-        means[agent] /= max(reward[agent], 1.0)
-        reward[agent] = info[OBJECTIVE] if rules.team_reward else means[agent]
-    info[JAIN] = info[OBJECTIVE] ** 2 / (flows * squares) if squares else 1.0
-    info[PATH_LENGTH], info[LOSS] = matrix.sizes[HOPS] / max(routed, 1), 1.0 - routed / flows
+def _measure(rules: Rules, matrix: Matrix, work: Work, info: np.ndarray, means: np.ndarray, reward: np.ndarray) -> None:
+    flows, squares, routed = matrix.sizes[FLOWS], 0.0, 0.0
+    for first in range(0, flows, LANES):
+        rate = matrix.throughput[span(first, flows)]
+        squares, routed = squares + sum_of(rate * rate), routed + sum_of(where(rate > 0.0, 1.0, 0.0))
+    clear(work.tally)
+    for slot in range(matrix.sizes[SLOTS]):
+        work.tally[rules.tally_of[matrix.slot_link[slot]]] += matrix.throughput[matrix.slot_flow[slot]]
+    for first in range(0, len(means), LANES):
+        at = span(first, len(means))
+        means[at] = work.tally[at] / max(matrix.flows_through[at], 1)
+        reward[at] = where(rules.team_reward, info[OBJECTIVE], means[at])
+    info[JAIN] = info[OBJECTIVE] * info[OBJECTIVE] / (flows * squares) if squares else 1.0
+    info[PATH_LENGTH], info[LOSS] = matrix.sizes[HOPS] / max(routed, 1.0), 1.0 - routed / flows
 
 
 @kernel
-def _smallest(values: np.ndarray, rank: int) -> float:
-    """Hoare's selection, in place."""
-    low, high = 0, len(values) - 1
-    while low < high:
-        pivot, left, right = values[rank], low, high
-        while left <= right:
-            while values[left] < pivot:
-                left += 1
-            while values[right] > pivot:
-                right -= 1
-            if left <= right:
-                values[left], values[right], left, right = values[right], values[left], left + 1, right - 1
-        low, high = left if right < rank else low, right if rank < left else high
-    return values[rank]
+def _smallest(values: np.ndarray, rank: Index, pivot: float, sides: np.ndarray) -> float:
+    """Hoare's selection, without a branch for each value. The last answer is a good first pivot."""
+    while True:
+        less = more = np.uint64(0)
+        for value in values:
+            sides[0, less], sides[1, more] = value, value
+            less, more = less + np.uint64(value < pivot), more + np.uint64(value > pivot)
+        if rank < less:
+            values = sides[0, :less]
+        elif rank >= len(values) - np.int64(more):
+            rank, values = rank - (len(values) - np.int64(more)), sides[1, :more]
+        else:
+            return pivot
+        pivot = values[len(values) // 2]
 
 
 @kernel
 def _delay(rules: Rules, queue: QueueModel, matrix: Matrix, work: Work) -> float:
     """The mean over the flows that have a route, when each sends at its throughput."""
-    links, total, routed = matrix.hop_link[: matrix.sizes[HOPS]], 0.0, 0
+    links, total, routed = matrix.slot_link[: matrix.sizes[SLOTS]], 0.0, 0
     for link in links:
         work.left[link] = 0.0
     for flow in range(matrix.sizes[FLOWS]):
         routed += matrix.throughput[flow] > 0.0
-        for link in links[matrix.first_hop[flow] : matrix.first_hop[flow + 1]]:
+        for link in links_of(matrix, flow):
             work.left[link] += matrix.throughput[flow]
-    for link in links:
-        total += (
-            LINK_DELAY
-            + step_queue(queue, 0.0, work.left[link], rules.capacity, rules.interval * rules.steps_per_matrix)[3]
+    for first in range(0, len(links), LANES):
+        at = span(first, len(links))
+        capacity = where((links[at] < len(work.left) - 1) & inside(at), rules.capacity, 0.0)
+        total += sum_of(
+            step_queue(queue, 0.0, work.left[links[at]], capacity, rules.interval * rules.steps_per_matrix)[3]
         )
-    return total / max(routed, 1)
+    return (total + LINK_DELAY * matrix.sizes[HOPS]) / max(routed, 1)

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from routing_envs.envs.inter_domain.arrays import FLOWS, Matrix, Rules, Work
+from routing_envs.envs.inter_domain.arrays import FLOWS, Matrix, Rules, Walks, Work
 from routing_envs.sim.bgp import Links
-from routing_envs.sim.jit import kernel
+from routing_envs.sim.jit import Index, kernel
+from routing_envs.sim.lanes import clear
 
 # The flat observation: the flows that the entry carries, then these for each candidate.
 HEAD, WIDTH = 1, 5
@@ -29,45 +30,62 @@ def show_next(matrix: Matrix, mask: np.ndarray, offering: bool) -> None:
                 break
         matrix.cursor[agent] = cursor
         matrix.shown[agent] = shown
+    for agent, shown in enumerate(matrix.shown):  # apart, so that these reads need not wait for the search
+        options = matrix.available[np.uint32(max(shown, 0))] * (shown >= 0)
         for option in range(mask.shape[1] - 1):
-            mask[agent, option + 1] = shown >= 0 and option < matrix.available[shown]
+            mask[agent, option + 1] = option < options
 
 
 @kernel
-def _stamp_path(matrix: Matrix, row: int, work: Work) -> int:
-    """Give the links from an entry onward a number that no other link has, so that nothing needs clearing."""
-    stamp = work.stamps[0] = work.stamps[0] + 1
-    while row >= 0:
-        at = np.uint32(row), np.uint32(matrix.choice[np.uint32(row)])  # unsigned skips the test for negatives
-        work.stamp[np.uint32(matrix.link[at])], row = stamp, matrix.following[at]
-    return stamp
+def observe(rules: Rules, matrix: Matrix, work: Work, mask: np.ndarray, seen: np.ndarray) -> None:
+    """All candidates are walked together, a link at a time, which spares a mispredicted branch for each."""
+    walks, count = work.walks, np.uint64(0)
+    for agent in range(len(mask)):
+        for option in range(mask.shape[1] - 1):  # every one is written, and only one on offer is kept
+            walks.agent[count], walks.option[count] = agent, option
+            count += np.uint64(mask[agent, option + 1])
+    clear(seen)
+    going = np.uint64(0)
+    for walk in range(count):
+        agent, option = walks.agent[walk], walks.option[walk]
+        shown, at = np.uint32(matrix.shown[agent]), np.uint64(HEAD + option * WIDTH)
+        own, current = matrix.crossing[shown], option == matrix.choice[shown]
+        walks.least[walk], walks.crowding[walk] = 1.0, 0.0
+        seen[agent, at + np.uint64(OWN_SHARE)] = _take_link(matrix, walks, walk, shown, option, own, current)
+        seen[agent, 0], seen[agent, at + np.uint64(CURRENT)] = 1.0 / own, current
+        seen[agent, at + np.uint64(LENGTH)] = min(matrix.length[shown, option] / LENGTH_UNIT, 1.0)
+        walks.going[going], going = walk, going + np.uint64(walks.entry[walk] >= 0)
+    for _ in range(rules.reach - 1):
+        walking, going = walks.going[:going], np.uint64(0)
+        for walk in walking:
+            shown, row = np.uint32(matrix.shown[walks.agent[walk]]), np.uint32(walks.entry[walk])
+            current = _leads_to(matrix, shown, row) if rules.by_destination else matrix.crossing[row] > 0
+            _take_link(matrix, walks, walk, row, np.uint32(matrix.choice[row]), matrix.crossing[shown], current)
+            walks.going[going], going = walk, going + np.uint64(walks.entry[walk] >= 0)
+        if not going:
+            break
+    for walk in range(count):
+        agent, at = walks.agent[walk], np.uint64(HEAD + walks.option[walk] * WIDTH)
+        seen[agent, at + np.uint64(LEAST_SHARE)] = walks.least[walk]
+        seen[agent, at + np.uint64(CROWDING)] = min(walks.crowding[walk] / 2, 1.0)
 
 
 @kernel
-def observe(rules: Rules, matrix: Matrix, work: Work, seen: np.ndarray) -> None:
-    for agent, shown in enumerate(matrix.shown):
-        for index in range(seen.shape[1]):
-            seen[agent, index] = 0.0
-        if shown < 0:
-            continue
-        own, stamp = matrix.crossing[shown], _stamp_path(matrix, shown, work)
-        seen[agent, 0] = 1.0 / own
-        for option in range(matrix.available[shown]):
-            of_option, row, choice, least, crowding = seen[agent, HEAD + option * WIDTH :], shown, option, 1.0, 0.0
-            for step in range(rules.reach):
-                at = np.uint32(row), np.uint32(choice)
-                link, row = np.uint32(matrix.link[at]), matrix.following[at]
-                flows = matrix.flows_on[link] + own * (work.stamp[link] != stamp)  # with the entry's own on it
-                part = own / flows
-                least, crowding = min(least, part), crowding + part * (flows > own)
-                if step == 0:
-                    of_option[OWN_SHARE] = part
-                if row < 0:
-                    break
-                choice = matrix.choice[np.uint32(row)]
-            of_option[LENGTH] = min(matrix.length[shown, option] / LENGTH_UNIT, 1.0)
-            of_option[CURRENT], of_option[LEAST_SHARE] = option == matrix.choice[shown], least
-            of_option[CROWDING] = min(crowding / 2, 1.0)
+def _take_link(matrix: Matrix, walks: Walks, walk: int, row: Index, option: Index, own: int, current: bool) -> float:
+    """Returns the share of the link that the `own` flows would have. They are on it already if it is `current`."""
+    flows = matrix.flows_on[matrix.link[row, option]] + own * (not current)
+    part = own / flows
+    walks.least[walk], walks.entry[walk] = min(walks.least[walk], part), matrix.following[row, option]
+    walks.crowding[walk] += part * (flows > own)
+    return part
+
+
+@kernel
+def _leads_to(matrix: Matrix, start: Index, end: Index) -> bool:
+    row: Index = np.int64(start)
+    while row >= 0 and row != end:
+        row = matrix.following[row, matrix.choice[row]]
+    return row >= 0
 
 
 @kernel
@@ -85,7 +103,7 @@ def observe_as_paper(
         for place in range(min(LISTED, links.first[3 * node + 3] - links.first[3 * node])):
             parts[agent, H + place] = min(matrix.flows_on[links.first[3 * node] + place] / 100, 1.0)
     for flow in range(matrix.sizes[FLOWS]):
-        for row in matrix.hops[matrix.first_hop[flow] : matrix.first_hop[flow + 1]]:
+        for row in matrix.slot_entry[matrix.first_slot[flow] : matrix.first_slot[flow] + matrix.hops[flow]]:
             agent = rules.agent_of[matrix.owner[row]]
             if agent >= 0 and parts[agent, LAST_ACTION] < LISTED:  # it counts the flows listed, until it is set below
                 place = int(parts[agent, LAST_ACTION])

@@ -15,7 +15,7 @@ from routing_envs.envs import rollout
 from routing_envs.envs.inter_domain.arrays import ARRIVED, ENTRIES, FLOWS, HOPS, Matrix, Rules, Work
 from routing_envs.envs.inter_domain.options import InterDomainOptions
 from routing_envs.envs.inter_domain.routing import follow, share
-from routing_envs.sim.jit import entry
+from routing_envs.sim.jit import entry, kernel
 from routing_envs.sim.random import below, uniform
 
 MAX_ANNEALED_FLOWS, MOVES_PER_FLOW = 1000, 60
@@ -54,7 +54,7 @@ class _Search:
         elif not guided:
             _improve(arrays.rules, matrix, arrays.work, matrix.shown, 0)
         chosen = (self._targets[number] if guided else matrix.choice)[matrix.shown] + 1
-        matrix.choice[: len(held)] = held  # the search worked in place; the step lays the flows anew
+        _restore(arrays.rules, matrix, held)  # the search worked in place
         return dict(zip(observation, np.where(matrix.shown >= 0, chosen, 0).tolist(), strict=True))
 
 
@@ -62,11 +62,12 @@ class _Search:
 def _improve(rules: Rules, matrix: Matrix, work: Work, rows: np.ndarray, moves: int) -> None:
     """Try every candidate of these entries in turn. Then anneal over the entries in use, for this many moves."""
     options, key, total = matrix.link.shape[1], np.uint64(0), 0.0
+    refused = -1  # the entry whose flows still lie as the last trial had them
     for trial in range(-1, len(rows) * options + moves):
         row, option, slack, move = -1, 0, -1e-6, trial - len(rows) * options
         if move >= 0 and matrix.sizes[HOPS]:
             for attempt in range(8):
-                row = matrix.hops[below(key, 16 * move + attempt, matrix.sizes[HOPS])]
+                row = _entry_of_hop(matrix, below(key, 16 * move + attempt, matrix.sizes[HOPS]))
                 if matrix.available[row] > 1:
                     break
             option = (matrix.choice[row] + 1 + below(key, 16 * move + 8, matrix.available[row] - 1)) % matrix.available[
@@ -80,12 +81,33 @@ def _improve(rules: Rules, matrix: Matrix, work: Work, rows: np.ndarray, moves: 
         held = matrix.choice[row]
         if trial >= 0:
             matrix.choice[row] = option
-        follow(matrix)
+        for changed in (refused, row):
+            if changed >= 0:
+                follow(rules, matrix, changed)
         found = share(rules, matrix, work)
         if trial < 0 or found > total - slack:
-            total = found
+            total, refused = found, -1
         else:
-            matrix.choice[row] = held
+            matrix.choice[row], refused = held, row
+    if refused >= 0:
+        follow(rules, matrix, refused)
+
+
+@kernel
+def _entry_of_hop(matrix: Matrix, hop: int) -> int:
+    """Of all flows' hops in a row."""
+    flow = 0
+    while hop >= matrix.hops[flow]:
+        hop, flow = hop - matrix.hops[flow], flow + 1
+    return np.int64(matrix.slot_entry[matrix.first_slot[flow] + hop])  # type: ignore[return-value]
+
+
+@entry
+def _restore(rules: Rules, matrix: Matrix, choices: np.ndarray) -> None:
+    for row, choice in enumerate(choices):
+        if matrix.choice[row] != choice:
+            matrix.choice[row] = choice
+            follow(rules, matrix, np.int64(row))
 
 
 def throughput_bound(env: Any) -> float:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from routing_envs.envs.inter_domain.arrays import FLOWS, path_lists
 from routing_envs.envs.inter_domain.kernel import LINK_DELAY
 from routing_envs.sim.carried import Carried, Counted, Measurement
 from routing_envs.sim.fluid_network import path_routes
@@ -12,11 +13,10 @@ from routing_envs.sim.fluid_network import path_routes
 def carried(simulation: Any) -> Carried:
     """Only the links in use: a real AS graph has a million."""
     matrix, rules = simulation.matrix(0), simulation.arrays.rules
-    flows, _, hops = matrix.sizes
-    used, link = np.unique(matrix.hop_link[:hops], return_inverse=True)
-    routes = path_routes(np.split(link, matrix.first_hop[1:flows]))  # type: ignore[arg-type]
-    rate = matrix.throughput[:flows].copy()
-    served = np.bincount(link, rate[matrix.hop_flow[:hops]], len(used))
+    rate, hops = (each[: matrix.sizes[FLOWS]].copy() for each in (matrix.throughput, matrix.hops))
+    used, link = np.unique(np.concatenate(path_lists(matrix)), return_inverse=True)
+    routes = path_routes(np.split(link, hops.cumsum()[:-1]))  # type: ignore[arg-type]
+    served = np.bincount(link, np.repeat(rate, hops), len(used))
     capacity, propagation = np.full(len(used), rules.capacity), np.full(len(used), LINK_DELAY)
     return Carried(rules.interval, capacity, propagation, routes, rate, served, elastic=True)
 

@@ -39,7 +39,6 @@ class Rules(NamedTuple):
     rate_unit: np.ndarray  # (G,) the largest capacity
     churn_cost: float
     sample_period: float
-    is_dpro: bool
     paper_reward: bool
     layout: Layout
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from routing_envs.envs.link_weight import arrays, dpro, kernel
+from routing_envs.envs.link_weight import arrays, dpro, dpro_kernel, kernel
 from routing_envs.envs.link_weight.observation import as_graph_form, flat_layout, graph_space
 from routing_envs.envs.link_weight.options import LEVELS, OSPF_MULTIPLIER, LinkWeightOptions
 from routing_envs.envs.scenario import build_scenario, demand_on_each
@@ -30,7 +30,6 @@ DPRO_SAMPLE_PERIOD = 1.0
 
 class LinkWeightSimulation(Simulation):
     options_type = LinkWeightOptions
-    kernel_module = kernel
 
     def __init__(self, options: LinkWeightOptions, episodes: int) -> None:
         self.options, is_dpro = options, options.routing == "dpro"
@@ -56,7 +55,7 @@ class LinkWeightSimulation(Simulation):
             weight=np.zeros((episodes, links)),
             utilization=np.zeros((episodes, links)),
             backlog=np.zeros((episodes, links)),
-            routed=np.zeros((episodes, *tables.is_next.shape), np.int16),
+            routed=np.zeros((episodes, *tables.ways.shape), np.int16),
             held=dpro.Held(*(np.repeat(array, episodes, axis=0) for array in pairs.initial)),
             sampled=np.zeros((episodes, len(pairs.source))),
         )
@@ -101,10 +100,13 @@ class LinkWeightSimulation(Simulation):
             rate_unit=np.array([topology.capacity.max() for topology in self.topologies]),
             churn_cost=float(options.churn_cost),
             sample_period=float(options.sample_period or (DPRO_SAMPLE_PERIOD if is_dpro else self.demand.interval)),
-            is_dpro=is_dpro,
             paper_reward=options.reward == "paper",
             layout=layout,
         )
+
+    @property
+    def kernel_module(self) -> Any:
+        return dpro_kernel if self.options.routing == "dpro" else kernel
 
     @property
     def topology(self) -> Topology:

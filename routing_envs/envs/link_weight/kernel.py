@@ -1,16 +1,16 @@
-"""Reset and step for a batch of link-weight episodes."""
+"""Reset and step for a batch of link-weight episodes under ECMP, and the parts that DPRO shares."""
 
 import math
 
 import numpy as np
 
-from routing_envs.envs.link_weight import dpro
 from routing_envs.envs.link_weight.arrays import ABSENT, Arrays
 from routing_envs.sim.demand import advance_demand, start_demand
 from routing_envs.sim.ecmp_tables import moved_since, remember, route_by_tables
 from routing_envs.sim.failures import advance_failures, start_failures
 from routing_envs.sim.graph import Graph, graph_at, node_count
 from routing_envs.sim.jit import entry, kernel
+from routing_envs.sim.lanes import LANES, clear, inside, max_of, prefetch, span, sum_of, where
 from routing_envs.sim.queues import carry, routed_rate, total_of
 from routing_envs.sim.random import SCENARIO_STREAM, below
 
@@ -30,13 +30,11 @@ def reset(arrays: Arrays) -> None:
             key = ports.key[episode]
             start_demand(arrays.demand, arrays.traffic, episode, key)
             start_failures(arrays.failed, episode, key)
-            dpro.restore_paths(arrays.pairs, state.held, episode)
             state.network[episode], state.steps[episode] = below(key, SCENARIO_STREAM, len(arrays.graphs.nodes)), -1
             for link in range(state.weight.shape[1]):
                 state.weight[episode, link] = arrays.rules.initial_weight[state.network[episode], link]
                 state.backlog[episode, link] = state.utilization[episode, link] = 0.0
-            for index in range(ports.observation.shape[1]):
-                ports.observation[episode, index] = 0.0
+            clear(ports.observation[episode])
 
 
 @entry
@@ -50,16 +48,13 @@ def step(arrays: Arrays) -> None:
             advance_demand(arrays.demand, arrays.traffic, episode, network)
             demand = arrays.traffic.rate[episode][: node_count(graph) ** 2]
             links_changed = advance_failures(arrays.failures, arrays.failed, episode, network, graph)
-            if arrays.rules.is_dpro:
-                moved = _route_dpro(arrays, episode, graph, demand)
-            else:
-                moved = _route_ecmp(arrays, episode, graph, demand, links_changed)
-            _measure(arrays, episode, graph, demand, moved)
-            _observe(arrays, episode, graph, demand)
+            prefetch(arrays.state.routed[episode])
+            measure(arrays, episode, graph, demand, _route(arrays, episode, graph, demand, links_changed))
+            observe(arrays, episode, graph, demand)
 
 
 @kernel
-def _take_action(arrays: Arrays, episode: int, graph: Graph) -> int:
+def take_action(arrays: Arrays, episode: int, graph: Graph) -> int:
     """Set the weights, unless this is the interval before the first action. Returns how many changed."""
     rules, state, changed = arrays.rules, arrays.state, 0
     for link in range(len(graph.src) if state.steps[episode] else 0):
@@ -82,13 +77,13 @@ def _take_down(arrays: Arrays, episode: int, graph: Graph) -> None:
 
 
 @kernel
-def _route_ecmp(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, links_changed: bool) -> float:
+def _route(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, links_changed: bool) -> float:
     """Returns the bit/s that the action rerouted. What a failure reroutes is not the agent's doing."""
     work, routed, moved = arrays.work, arrays.state.routed[episode], 0.0
     for acting in range(0 if links_changed else 1, 2):
         changed = 0
         if acting:
-            changed = _take_action(arrays, episode, graph)
+            changed = take_action(arrays, episode, graph)
         else:
             _take_down(arrays, episode, graph)
         route_by_tables(graph, work.weight, work.tables, work.tree, work.routes)
@@ -99,30 +94,17 @@ def _route_ecmp(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, 
 
 
 @kernel
-def _route_dpro(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> float:
-    work, pairs, held, steps, moved = arrays.work, arrays.pairs, arrays.state.held, arrays.state.steps[episode], 0.0
-    _take_action(arrays, episode, graph)
-    if arrays.failures.happen:
-        dpro.mend_paths(graph, work.weight, pairs, held, episode, work.tree)
-    if steps:
-        pair = (steps - 1) % len(pairs.source)
-        share = dpro.update_pair(graph, work.weight, pairs, held, episode, pair, work.tree)
-        moved = share * demand[dpro.place_of(graph, pairs, pair)]
-    dpro.route_paths(graph, pairs, held, episode, work.routes)
-    return moved
-
-
-@kernel
-def _measure(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, moved: float) -> None:
+def measure(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, moved: float) -> None:
     state, work, flow, nodes = arrays.state, arrays.work, arrays.work.flow, node_count(graph)
     capacity = work.capacity[: len(graph.src)]
     carry(arrays.queue, work.routes, demand, capacity, state.backlog[episode], arrays.demand.interval, flow)
     busiest = bit_seconds = delivered = 0.0
-    for link in range(len(graph.src)):
-        state.utilization[episode, link] = flow.offered[link] / graph.capacity[link]
-        state.backlog[episode, link] = flow.backlog[link]
-        busiest = max(busiest, state.utilization[episode, link])
-        bit_seconds += flow.offered[link] * (graph.delay[link] + flow.sojourn[link])
+    for first in range(0, len(capacity), LANES):
+        at = span(first, len(capacity))
+        utilization = where(inside(at), flow.offered[at] / graph.capacity[at], 0.0)
+        state.utilization[episode][at], state.backlog[episode][at] = utilization, flow.backlog[at]
+        busiest = max(busiest, max_of(utilization))
+        bit_seconds += sum_of(flow.offered[at] * (graph.delay[at] + flow.sojourn[at]))
     for node in range(nodes):
         delivered += flow.rate[node * nodes + node]
     total, routed = total_of(demand), routed_rate(work.routes, demand)
@@ -134,19 +116,19 @@ def _measure(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, mov
     info[REROUTED] = moved / total if total > 0.0 else 0.0
     info[OBJECTIVE] = -busiest - arrays.rules.churn_cost * info[REROUTED]
     arrays.ports.reward[episode] = -busiest if arrays.rules.paper_reward else info[OBJECTIVE]
-    if arrays.rules.is_dpro:
-        times = dpro.completion_times(graph, arrays.pairs, state.held, episode, demand, flow, work.flow_table)
-        info[FCT_MEAN], info[FCT_P99] = times
-        info[OVERHEAD] = dpro.TELEMETRY_BITS_PER_HOP * work.routes.size[0] / arrays.rules.sample_period
 
 
 @kernel
-def _observe(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> None:
-    """What the controller has set is always current. What it measures stays as it was until a sample is taken."""
+def observe(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> bool:
+    """What the controller has set is always current. What it measures stays as it was until a sample is taken.
+
+    Returns whether one was.
+    """
     rules, state, seen = arrays.rules, arrays.state, arrays.ports.observation[episode]
     at, network, steps = rules.layout, state.network[episode], state.steps[episode]
     samples = arrays.demand.interval / rules.sample_period
-    if math.floor(steps * samples + 1e-9) > math.floor((steps - 1) * samples + 1e-9):
+    sampled = math.floor(steps * samples + 1e-9) > math.floor((steps - 1) * samples + 1e-9)
+    if sampled:
         _sample(arrays, episode, graph, demand)
     if at.weight != ABSENT:
         for link in range(len(graph.src)):
@@ -155,17 +137,7 @@ def _observe(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> 
             seen[at.weight + link] = (
                 rules.as_action[int(level)] if small else 2.0 * math.log(level) / rules.log_levels - 1.0
             )
-    if at.turn != ABSENT and rules.is_dpro:
-        pair = steps % len(arrays.pairs.source)
-        hops = state.held.hops[episode, pair]
-        for link in range(len(graph.src)):
-            seen[at.turn + link] = 0.0
-        for slot in range(len(hops)):
-            for link in state.held.links[episode, pair, slot][: hops[slot]]:
-                seen[at.turn + link] = min(seen[at.turn + link] + 1.0 / dpro.paths_in_use(hops), 1.0)
-        if at.turn_demand != ABSENT:
-            rate = state.sampled[episode, pair] / rules.rate_unit[network]
-            seen[at.turn_demand] = min(rate, MAX_SEEN_UTILIZATION)
+    return sampled
 
 
 @kernel
@@ -185,5 +157,3 @@ def _sample(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> N
             seen[at.up + link] = arrays.failed.up[episode, link]
     for place in range(len(demand) if at.matrix != ABSENT else 0):
         seen[at.matrix + place] = min(demand[place] / arrays.rules.rate_unit[state.network[episode]], MAX_SEEN_RATE)
-    for pair in range(len(arrays.pairs.source)):
-        state.sampled[episode, pair] = demand[dpro.place_of(graph, arrays.pairs, pair)]

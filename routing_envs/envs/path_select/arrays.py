@@ -1,6 +1,6 @@
 """The arrays of a batch of B path-select episodes: P pairs with K candidates each, on L links."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,7 @@ class Measurements(NamedTuple):
 class State(NamedTuple):
     key: np.ndarray  # (B,) uint64
     interval: np.ndarray  # (B,) how many have ended
+    report: np.ndarray  # (B,) the oldest in the ring
     decision: np.ndarray  # (B,) how many of this interval's are made
     cursor: np.ndarray  # (B,) the next pair in the round
     order: np.ndarray  # (B, decisions) the pairs on offer in this interval
@@ -72,6 +73,8 @@ class Work(NamedTuple):
     weight: np.ndarray  # (L,)
     capacity: np.ndarray  # (L,)
     own: np.ndarray  # (L,) zeros, but for a moment
+    touched: np.ndarray  # (2 N,) uint32: the links of a pair's old and new path
+    costs: np.ndarray  # (2 N,) of those
     injected: np.ndarray  # (N × N + P,) the background, then each pair under control
     offered: np.ndarray  # (P,) bool
     path_state: np.ndarray  # (features, K) of the pair on offer
@@ -96,7 +99,7 @@ class Arrays(NamedTuple):
 
 
 @kernel
-def link_cost(queue: QueueModel, graph: Graph, link: int, load: float, dt: float, loss_penalty: float) -> float:
-    """A link's part of the objective, in bit/s × seconds, if it got all its load."""
+def link_cost(queue: QueueModel, graph: Graph, link: Any, load: Any, dt: float, loss_penalty: float) -> Any:
+    """A link's part of the objective, in bit/s × seconds, if it got all its load. `link` may be lanes or a span."""
     _, _, loss, sojourn = step_queue(queue, 0.0, max(load, 0.0), graph.capacity[link], dt)
     return load * (graph.delay[link] + sojourn + loss_penalty * loss)

@@ -59,6 +59,8 @@ class PathSelectSimulation(Simulation):
             weight=np.zeros(links),
             capacity=np.zeros(links),
             own=np.zeros(links),
+            touched=np.zeros(2 * nodes, np.uint32),
+            costs=np.zeros(2 * nodes),
             injected=np.zeros(nodes * nodes + pairs),
             offered=np.zeros(pairs, np.bool_),
             path_state=np.zeros((kernel.PATH_FEATURES, k)),
@@ -103,7 +105,9 @@ def _empty_state(episodes: int, pairs: int, links: int, decisions: int) -> array
     sizes = {"order": (decisions,), "urgent": (pairs,), "choice": (pairs,)}
     sizes |= dict.fromkeys(("undetected", "backlog", "utilization", "booked", "load", "link_cost"), (links,))
     types: dict[str, Any] = {"key": np.uint64, "urgent": np.bool_, "in_outage": np.bool_}
-    types |= dict.fromkeys(("interval", "decision", "cursor", "order", "choice", "reroutes", "outages"), np.int64)
+    types |= dict.fromkeys(
+        ("interval", "report", "decision", "cursor", "order", "choice", "reroutes", "outages"), np.int64
+    )
     return arrays.State(*(np.zeros((episodes, *sizes.get(name, ())), types.get(name)) for name in arrays.State._fields))
 
 

@@ -6,10 +6,12 @@ import numpy as np
 
 from routing_envs.envs.path_select.arrays import FLAT, LINKS, Arrays, link_cost
 from routing_envs.envs.path_select.network import best_live, close_interval, is_live, open_interval, true_demand
+from routing_envs.sim.bound import row_of
 from routing_envs.sim.demand import start_demand
 from routing_envs.sim.failures import start_failures
 from routing_envs.sim.jit import entry, kernel
 from routing_envs.sim.k_paths import path_links
+from routing_envs.sim.lanes import LANES, clear, span
 from routing_envs.sim.random import SCENARIO_STREAM, draw
 
 # The flat observation: the pair's demand, then K entries for each of these.
@@ -33,7 +35,7 @@ def reset(arrays: Arrays) -> None:
             start_failures(arrays.failed, episode, key)
             state.key[episode] = draw(key, SCENARIO_STREAM)
             state.interval[episode] = state.decision[episode] = state.cursor[episode] = state.outages[episode] = 0
-            state.in_outage[episode], state.outage_seconds[episode] = False, 0.0
+            state.in_outage[episode], state.outage_seconds[episode], state.report[episode] = False, 0.0, 0
             for link in range(len(arrays.graph.src)):
                 state.backlog[episode, link], state.undetected[episode, link] = 0.0, np.inf
             for pair in range(len(arrays.candidates.source)):
@@ -56,12 +58,6 @@ def step(arrays: Arrays) -> None:
 
 
 @kernel
-def _held_report(arrays: Arrays, episode: int) -> int:
-    """The oldest in the ring."""
-    return arrays.state.interval[episode] % arrays.measured.delay.shape[1]
-
-
-@kernel
 def _decide(arrays: Arrays, episode: int, path: int) -> None:
     rules, state = arrays.rules, arrays.state
     pair = state.order[episode, state.decision[episode]]
@@ -69,13 +65,8 @@ def _decide(arrays: Arrays, episode: int, path: int) -> None:
     old, reward = state.choice[episode, pair], 0.0
     path = path if arrays.ports.mask[episode, path] else old
     if path != old:
-        rate, measured = (
-            true_demand(arrays, episode, pair),
-            arrays.measured.demand[episode, _held_report(arrays, episode), pair],
-        )
-        added = _shift(arrays, episode, pair, old, -rate, -measured) + _shift(
-            arrays, episode, pair, path, rate, measured
-        )
+        rate = true_demand(arrays, episode, pair)
+        added = _move(arrays, episode, pair, old, path, rate)
         state.choice[episode, pair] = path
         state.moved[episode] += rate
         state.reroutes[episode] += 1
@@ -87,16 +78,24 @@ def _decide(arrays: Arrays, episode: int, path: int) -> None:
 
 
 @kernel
-def _shift(arrays: Arrays, episode: int, pair: int, path: int, rate: float, measured: float) -> float:
-    """Add traffic to a path. Returns what that adds to its links' costs."""
-    state, added = arrays.state, 0.0
-    for link in path_links(arrays.candidates.paths, pair, path):
-        state.booked[episode, link] += measured
-        state.load[episode, link] += rate
-        load, dt = state.load[episode, link], arrays.demand.interval
-        cost = link_cost(arrays.queue, arrays.graph, link, load, dt, arrays.rules.loss_penalty)
-        added += cost - state.link_cost[episode, link]
-        state.link_cost[episode, link] = cost
+def _move(arrays: Arrays, episode: int, pair: int, old: int, new: int, rate: float) -> float:
+    """Move a pair's traffic between paths. Returns what that adds to their links' costs."""
+    state, touched, costs, count = row_of(arrays.state, episode), arrays.work.touched, arrays.work.costs, 0
+    measured = arrays.measured.demand[episode, arrays.state.report[episode], pair]
+    for path, sign in ((old, -1.0), (new, 1.0)):
+        for link in path_links(arrays.candidates.paths, pair, path):
+            state.booked[link] += sign * measured
+            state.load[link] += sign * rate
+            touched[count], count = link, count + 1
+    for first in range(0, count, LANES):
+        at, dt = span(first, count), arrays.demand.interval
+        costs[at] = link_cost(
+            arrays.queue, arrays.graph, touched[at], state.load[touched[at]], dt, arrays.rules.loss_penalty
+        )
+    added = 0.0
+    for index, link in enumerate(touched[:count]):
+        added += costs[index] - state.link_cost[link]
+        state.link_cost[link] = costs[index]
     return added
 
 
@@ -119,7 +118,7 @@ def _min_max(values: np.ndarray, count: int, index: int) -> float:
 def _plan_offers(arrays: Arrays, episode: int) -> None:
     """Pairs that a failure moved come first, then the next in the round. And the controller books its new demands."""
     state, offered, pairs = arrays.state, arrays.work.offered, len(arrays.candidates.source)
-    state.decision[episode], count, report = 0, 0, _held_report(arrays, episode)
+    state.decision[episode], count, report = 0, 0, arrays.state.report[episode]
     for link in range(len(arrays.graph.src)):
         state.booked[episode, link] = arrays.measured.background[episode, report, link]
     for pair in range(pairs):
@@ -142,7 +141,7 @@ def _plan_offers(arrays: Arrays, episode: int) -> None:
 @kernel
 def _measure_paths(arrays: Arrays, episode: int, pair: int) -> None:
     """Into `path_state`: equations 2 to 4 for each candidate, and its room by the books without the pair itself."""
-    measured, report, path_state = arrays.measured, _held_report(arrays, episode), arrays.work.path_state
+    measured, report, path_state = arrays.measured, arrays.state.report[episode], arrays.work.path_state
     throughputs, delays = measured.throughput[episode, report], measured.delay[episode, report]
     losses, booked, own = measured.loss[episode, report], arrays.state.booked[episode], arrays.work.own
     paths, current = arrays.candidates.paths, arrays.state.choice[episode, pair]
@@ -169,7 +168,7 @@ def _observe(arrays: Arrays, episode: int) -> None:
     for path in range(len(mask)):
         mask[path] = is_live(arrays, episode, pair, path)
     mask[state.choice[episode, pair]] = 1  # a pair with no live candidate can still keep its own
-    demand = arrays.measured.demand[episode, _held_report(arrays, episode), pair]
+    demand = arrays.measured.demand[episode, arrays.state.report[episode], pair]
     if arrays.rules.form == FLAT:
         _observe_paths(arrays, episode, pair, demand)
     elif arrays.rules.form == LINKS:
@@ -183,24 +182,24 @@ def _observe_paths(arrays: Arrays, episode: int, pair: int, demand: float) -> No
     seen, mask, path_state = arrays.ports.observation[episode], arrays.ports.mask[episode], arrays.work.path_state
     paths, k, per_rate = arrays.candidates.paths, len(mask), 1.0 / arrays.rules.rate_unit
     _measure_paths(arrays, episode, pair)
-    for index in range(len(seen)):
-        seen[index] = 0.0
+    clear(seen)
     seen[0] = min(demand * per_rate, MAX_SEEN)
-    for path in range(paths.available[pair]):
-        hops, delay = paths.first[pair, path + 1] - paths.first[pair, path], path_state[DELAY, path]
-        seen[1 + BANDWIDTH * k + path] = path_state[BANDWIDTH, path] * per_rate
-        seen[1 + DELAY * k + path] = delay / (delay + arrays.rules.delay_unit)
-        seen[1 + LOSS * k + path] = path_state[LOSS, path]
-        seen[1 + HOPS * k + path] = min(hops / HOPS_UNIT, MAX_SEEN)
-        seen[1 + VALID * k + path] = mask[path]
-        seen[1 + SPARE * k + path] = min(max(path_state[SPARE, path] * per_rate, -1.0), 1.0)
+    for first in range(0, paths.available[pair], LANES):
+        at = span(first, paths.available[pair])
+        hops, delay = paths.first[pair][1:][at] - paths.first[pair][at], path_state[DELAY][at]
+        seen[1 + BANDWIDTH * k :][at] = path_state[BANDWIDTH][at] * per_rate
+        seen[1 + DELAY * k :][at] = delay / (delay + arrays.rules.delay_unit)
+        seen[1 + LOSS * k :][at] = path_state[LOSS][at]
+        seen[1 + HOPS * k :][at] = min(hops / HOPS_UNIT, MAX_SEEN)
+        seen[1 + VALID * k :][at] = mask[at]
+        seen[1 + SPARE * k :][at] = min(max(path_state[SPARE][at] * per_rate, -1.0), 1.0)
     seen[1 + CURRENT * k + arrays.state.choice[episode, pair]] = 1.0
 
 
 @kernel
 def _observe_links(arrays: Arrays, episode: int, pair: int, demand: float) -> None:
     state, measured, seen = arrays.state, arrays.measured, arrays.ports.observation[episode]
-    report, capacity, links = _held_report(arrays, episode), arrays.graph.capacity, len(arrays.graph.src)
+    report, capacity, links = arrays.state.report[episode], arrays.graph.capacity, len(arrays.graph.src)
     seen[SEEN_PAIR], seen[SEEN_CHOICE], seen[SEEN_DECISION] = pair, state.choice[episode, pair], state.decision[episode]
     seen[SEEN_DEMAND] = min(demand / arrays.rules.rate_unit, MAX_SEEN)
     for link in range(links):

@@ -11,7 +11,8 @@ from routing_envs.sim.failures import advance_failures
 from routing_envs.sim.graph import node_count
 from routing_envs.sim.jit import kernel
 from routing_envs.sim.k_paths import path_links
-from routing_envs.sim.queues import carry, offer, routed_rate
+from routing_envs.sim.lanes import LANES, span
+from routing_envs.sim.queues import carry, offer, routed_rate, total_of
 from routing_envs.sim.random import bell, draw
 
 INFO_KEYS = (
@@ -56,20 +57,18 @@ def open_interval(arrays: Arrays, episode: int) -> None:
     """Draw the traffic that this interval's decisions will meet, and price each link under it."""
     state, work = arrays.state, arrays.work
     advance_demand(arrays.demand, arrays.traffic, episode, 0)
-    state.moved[episode], state.reroutes[episode], state.total[episode] = 0.0, 0, 0.0
-    for rate in arrays.traffic.rate[episode]:
-        state.total[episode] += rate
+    state.moved[episode], state.reroutes[episode], state.total[episode] = 0.0, 0, total_of(arrays.traffic.rate[episode])
     load = state.load[episode]
     _route_background(arrays, episode)
     offer(work.routes, work.injected[: node_count(arrays.graph) ** 2], work.flow.rate, load)
     for pair in range(len(arrays.candidates.source)):
         for link in path_links(arrays.candidates.paths, pair, state.choice[episode, pair]):
             load[link] += true_demand(arrays, episode, pair)
-    for link in range(len(load)):
-        cost = link_cost(
-            arrays.queue, arrays.graph, link, load[link], arrays.demand.interval, arrays.rules.loss_penalty
+    for first in range(0, len(load), LANES):
+        at, dt = span(first, len(load)), arrays.demand.interval
+        state.link_cost[episode][at] = link_cost(
+            arrays.queue, arrays.graph, at, load[at], dt, arrays.rules.loss_penalty
         )
-        state.link_cost[episode, link] = cost
 
 
 @kernel
@@ -80,7 +79,7 @@ def close_interval(arrays: Arrays, episode: int) -> None:
     blind_bits, struck = _fail(arrays, episode) if arrays.failures.happen else (0.0, False)
     _route_background(arrays, episode)
     nodes = node_count(graph)
-    report = state.interval[episode] % arrays.measured.delay.shape[1]
+    report = state.report[episode]
     offer(work.routes, work.injected[: nodes * nodes], flow.rate, arrays.measured.background[episode, report])
     stretch, stranded = _route_pairs(arrays, episode)
     for link in range(links):
@@ -113,6 +112,7 @@ def close_interval(arrays: Arrays, episode: int) -> None:
     info[RECOVERY_TIME] = _time_outages(arrays, episode, struck, steady_loss - stranded / total)
     _report(arrays, episode, report)
     state.interval[episode] += 1
+    state.report[episode] = state.interval[episode] % arrays.measured.delay.shape[1]
 
 
 @kernel

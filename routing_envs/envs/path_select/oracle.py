@@ -80,13 +80,14 @@ def splittable_bound(env: Any, seed: int) -> float:
     arrays, values = env.simulation.arrays, []
     queue, topology = arrays.queue, env.topology
     # The steady states up to twice the capacity, as each link's load and its cost there.
-    load = np.minimum(queue.busy[:-1] / (1 - queue.dropped[:-1]), 2)
+    backlog, busy, dropped, admitted = queue.points[:-1].T
+    load = np.minimum(busy / admitted, 2)
     for _ in range(env.options.intervals):
         run_interval(env.simulation)
         live = topology.with_links(arrays.failed.up[0])
         matrix = as_matrices(arrays.traffic.rate[0], topology.num_nodes)
-        sojourn = np.r_[1, queue.backlog[1:-1] / queue.busy[1:-1]] * queue.packet_bits / live.capacity[:, None]
-        per_bit = live.delay[:, None] + sojourn + arrays.rules.loss_penalty * queue.dropped[:-1]
+        sojourn = np.r_[1, backlog[1:] / busy[1:]] * queue.packet_bits / live.capacity[:, None]
+        per_bit = live.delay[:, None] + sojourn + arrays.rules.loss_penalty * dropped
         cost = min_total_cost(live, matrix * live.reachable, load[load < 2], per_bit[:, load < 2])
         values.append(-(cost + arrays.rules.loss_penalty * matrix[~live.reachable].sum()) / matrix.sum())
     return float(np.mean(values))

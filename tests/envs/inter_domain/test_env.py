@@ -168,10 +168,10 @@ def test_delay_is_computed_when_an_episode_ends_in_the_middle_of_a_matrix():
 
 
 def test_long_paths_are_whole_or_refused():
-    chain = as_graph(" ".join(f"{asn}>{asn + 1}" for asn in range(1, 30)))
-    assert make(chain, [(1, 30), (30, 1)])[2]["as_1"]["as_path_length"] == 29
+    chain = as_graph(" ".join(f"{asn}>{asn + 1}" for asn in range(1, 60)))
+    assert make(chain, [(1, 60), (60, 1)])[2]["as_1"]["as_path_length"] == 59
     with pytest.raises(ValueError, match="too long"):
-        make(chain, [(1, 30)] * 500)
+        make(chain, [(1, 60)] * 500)
 
 
 @pytest.mark.parametrize("sharing", ["equal", "max_min"])
