@@ -15,6 +15,7 @@ from routing_envs.sim.random import START_STREAM, TRAFFIC_STREAM, bell, below, d
 
 DAY = 86400.0
 PEAK_TIME = 15 * 3600.0
+_PEAK = math.cos(2 * math.pi * PEAK_TIME / DAY), math.sin(2 * math.pi * PEAK_TIME / DAY)
 # Fitted to the statistics of a measured week of Abilene, which docs/model.md lists.
 SWING = 0.19
 FAST_DEVIATION, FAST_MEMORY = 0.165, 950.0
@@ -44,6 +45,7 @@ class Demand(NamedTuple):
     trace: np.ndarray  # (T, P) bit/s; T is 0 for generated traffic
     starts: int  # an episode starts at one of this many intervals into the trace, or into the day
     interval: float
+    tick: tuple[float, float]  # the cosine and sine of the angle by which one interval turns the day
     noise: Noise
 
 
@@ -52,6 +54,7 @@ class DemandState(NamedTuple):
 
     key: np.ndarray  # (B,) uint64
     clock: np.ndarray  # (B,) intervals since midnight, or the row of the trace
+    hand: np.ndarray  # (B, 2) the cosine and sine of the time of day
     fast: np.ndarray  # (B, P)
     slow: np.ndarray  # (B, P)
     burst: np.ndarray  # (B, P)
@@ -85,8 +88,9 @@ def generated_demand(
     bias = np.exp(scale**2 * (FAST_DEVIATION**2 + SLOW_DEVIATION**2) / 2) * (1 - share + share * in_burst)
     starts = 1 if from_midnight else max(1, round(DAY / interval))
     swings = np.full(streams, swing, dtype=np.float64)
+    tick = math.cos(2 * math.pi * interval / DAY), math.sin(2 * math.pi * interval / DAY)
     return Demand(
-        np.ascontiguousarray(mean / bias), swings, scale, np.empty((0, streams)), starts, float(interval), noise
+        np.ascontiguousarray(mean / bias), swings, scale, np.empty((0, streams)), starts, float(interval), tick, noise
     )
 
 
@@ -98,7 +102,7 @@ def replayed_demand(trace: np.ndarray, interval: float, window: int) -> Demand:
 
 def demand_state(demand: Demand, episodes: int) -> DemandState:
     streams = (np.zeros((episodes, demand.mean.shape[1])) for _ in range(4))
-    return DemandState(np.zeros(episodes, np.uint64), np.zeros(episodes, np.int64), *streams)
+    return DemandState(np.zeros(episodes, np.uint64), np.zeros(episodes, np.int64), np.zeros((episodes, 2)), *streams)
 
 
 @kernel
@@ -107,6 +111,8 @@ def start_demand(demand: Demand, state: DemandState, episode: int, key: np.uint6
     start = draw(key, START_STREAM)
     state.key[episode] = draw(key, TRAFFIC_STREAM)
     state.clock[episode] = below(start, 0, demand.starts) - 1
+    angle = 2 * math.pi * state.clock[episode] * demand.interval / DAY
+    state.hand[episode, 0], state.hand[episode, 1] = math.cos(angle), math.sin(angle)
     for stream in range(state.rate.shape[1]):
         state.fast[episode, stream] = FAST_DEVIATION * bell(draw(start, 3 * stream + 1))
         state.slow[episode, stream] = SLOW_DEVIATION * bell(draw(start, 3 * stream + 2))
@@ -117,7 +123,8 @@ def start_demand(demand: Demand, state: DemandState, episode: int, key: np.uint6
 @kernel
 def advance_demand(demand: Demand, state: DemandState, episode: int, network: int) -> None:
     state.clock[episode] += 1
-    clock, rate = state.clock[episode], state.rate[episode]
+    clock, rate, hand, tick = state.clock[episode], state.rate[episode], state.hand[episode], demand.tick
+    hand[0], hand[1] = hand[0] * tick[0] - hand[1] * tick[1], hand[1] * tick[0] + hand[0] * tick[1]
     if len(demand.trace):
         for stream in range(len(rate)):
             rate[stream] = demand.trace[clock, stream]
@@ -131,7 +138,7 @@ def advance_demand(demand: Demand, state: DemandState, episode: int, network: in
         chance, height = _burst_draw(bits), burst[stream]
         started = _burst_height(bits) if chance < noise.burst_start else 0.0
         burst[stream] = started if height == 0.0 else (0.0 if chance < noise.burst_end else height)
-    cycle, mean = math.cos(2 * math.pi * (clock * demand.interval - PEAK_TIME) / DAY), demand.mean[network]
+    cycle, mean = hand[0] * _PEAK[0] + hand[1] * _PEAK[1], demand.mean[network]
     for stream in range(len(rate)):
         factor = _exp(demand.volatility[stream] * (fast[stream] + slow[stream] + burst[stream]))
         rate[stream] = mean[stream] * (1.0 + demand.swing[stream] * cycle) * factor

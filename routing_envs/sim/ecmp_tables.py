@@ -88,10 +88,12 @@ def _floyd_warshall(graph: Graph, tables: Tables) -> None:
         for node in range(nodes):  # a node's rank is how many are farther, or as far and have a lower number
             own = distance[node][at]
             rank = own - own
-            for other in range(nodes):
-                rank = rank + (distance[other][at] + (other < node) > own)
+            for other in range(node):
+                rank = where(distance[other][at] >= own, rank + 1, rank)
+            for other in range(node + 1, nodes):
+                rank = where(distance[other][at] > own, rank + 1, rank)
             tables.rank[wide_span(0)] = rank
-            for lane in range(WIDE):
+            for lane in range(min(WIDE, nodes - column)):
                 tables.order[np.uint32(tables.rank[lane]), column + lane] = node
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from routing_envs.network.checks import check_number
 from routing_envs.sim.jit import kernel
-from routing_envs.sim.lanes import LANES, any_of, as_index, four_at, inside, leading_bits, span, sum_of, where
+from routing_envs.sim.lanes import LANES, any_of, as_index, clear, four_at, inside, leading_bits, span, sum_of, where
 from routing_envs.sim.mg1k import POINTS, steady_states
 
 TOLERANCE = 1e-9  # on the share of its arrivals that each link passes on
@@ -183,12 +183,10 @@ def _relax(flow: Flow, at: Any, passed: Any, damped: bool) -> bool:
 
 @kernel
 def _propagate(routes: Routes, injected: np.ndarray, flow: Flow, held: np.ndarray | None) -> None:
-    for place in range(len(injected)):
-        flow.rate[place] = injected[place]
-    for place in range(len(injected), len(flow.rate)):
-        flow.rate[place] = 0.0
-    for link in range(len(flow.arrival)):
-        flow.arrival[link] = 0.0
+    for first in range(0, len(injected), LANES):
+        flow.rate[span(first, len(injected))] = injected[span(first, len(injected))]
+    clear(flow.rate[len(injected) :])
+    clear(flow.arrival)
     for hop in range(routes.size[0]):
         link = routes.link[hop]
         rate = flow.rate[routes.tail[hop]] * routes.share[hop]
@@ -233,8 +231,9 @@ def routed_rate(routes: Routes, injected: np.ndarray) -> float:
 @kernel
 def trace_back(routes: Routes, flow: Flow, propagation: np.ndarray, delay: np.ndarray, survival: np.ndarray) -> None:
     """From each place onward: the mean delay of its routes, and the share of its traffic that no link drops."""
-    for place in range(len(delay)):
-        delay[place], survival[place] = 0.0, 1.0
+    clear(delay)
+    for first in range(0, len(survival), LANES):
+        survival[span(first, len(survival))] = 1.0
     for hop in range(routes.size[0] - 1, -1, -1):
         link, tail, head, share = routes.link[hop], routes.tail[hop], routes.head[hop], routes.share[hop]
         delay[tail] += share * (propagation[link] + flow.sojourn[link] + delay[head])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from routing_envs.envs.flow_split.arrays import Arrays, Network, Rules, State
-from routing_envs.sim.demand import DAY, advance_demand, start_demand
+from routing_envs.sim.demand import advance_demand, start_demand
 from routing_envs.sim.jit import entry, kernel
 from routing_envs.sim.k_paths import path_links
 from routing_envs.sim.queues import carry
@@ -198,15 +198,15 @@ def _record_delay(state: State, episode: int, delay: float) -> tuple[float, floa
 @kernel
 def _report(arrays: Arrays, episode: int, first: bool) -> None:
     """Send this step's measurements, and observe the oldest on their way. The clock is the node's own."""
-    reports, seen, steps = arrays.state.reports[episode], arrays.ports.observation[episode], arrays.state.steps[episode]
-    for slot in range(len(reports) if first else 1):
-        _measure(arrays, episode, reports[(steps + slot) % len(reports)])
-    oldest = reports[(steps + 1) % len(reports)]
+    reports, seen = arrays.state.reports[episode], arrays.ports.observation[episode]
+    newest = arrays.state.steps[episode] % len(reports) if len(reports) > 1 else 0
+    for slot in range(newest, len(reports) if first else newest + 1):
+        _measure(arrays, episode, reports[slot])
+    oldest = reports[newest + 1 if newest + 1 < len(reports) else 0]
     for index in range(len(seen)):
         seen[index] = oldest[index]
     if not arrays.rules.paper_observation:
-        angle = 2 * math.pi * arrays.flow_traffic.clock[episode] * arrays.demand.interval / DAY
-        seen[SEEN_SINE], seen[SEEN_COSINE] = math.sin(angle), math.cos(angle)
+        seen[SEEN_COSINE], seen[SEEN_SINE] = arrays.flow_traffic.hand[episode, 0], arrays.flow_traffic.hand[episode, 1]
 
 
 @kernel

@@ -181,7 +181,7 @@ def _measure(rules: Rules, fabric: Fabric, state: State, work: Work, episode: in
     for row, destination in enumerate(fabric.destinations):
         delivered += flow.rate[destination * nodes + destination]
         for node in range(nodes):
-            place, work.through[row, node] = destination * nodes + node, 0.0
+            place, work.through[row, node] = np.uint64(destination * nodes + node), 0.0
             sent = state.sent[episode, place]
             total += sent
             if work.depth[row, node] < 0:

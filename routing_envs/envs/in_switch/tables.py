@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from routing_envs.sim.graph import Graph, Tree, node_count, shortest_paths
-from routing_envs.sim.jit import entry, kernel
+from routing_envs.sim.jit import Index, entry, kernel
 from routing_envs.sim.queues import Routes
 from routing_envs.sim.random import draw
 
@@ -116,12 +116,13 @@ def route_table(fabric: Fabric, row: int, next_link: np.ndarray, depth: np.ndarr
     graph, destination, nodes = fabric.graph, fabric.destinations[row], node_count(fabric.graph)
     first, hop, deepest = destination * nodes, routes.size[0], 0
     for start in range(nodes):
-        node, hops = start, 0
-        while node != destination and next_link[node] != NO_PORT and hops < fabric.ttl:
-            node, hops = graph.dst[next_link[node]], hops + 1
+        node: Index = np.uint32(start)
+        hops = 0
+        while next_link[node] != NO_PORT and hops < fabric.ttl:
+            node, hops = graph.dst[np.uint32(next_link[node])], hops + 1
         depth[start] = hops if node == destination else -1
         deepest = max(deepest, depth[start])
-        node, tail = start, first + start
+        node, tail = np.uint32(start), first + start
         for _ in range(hops if depth[start] < 0 else 0):
             link, head = next_link[node], nodes * nodes + hop
             routes.link[hop], routes.tail[hop], routes.head[hop], routes.share[hop] = link, tail, head, 1.0
@@ -129,7 +130,8 @@ def route_table(fabric: Fabric, row: int, next_link: np.ndarray, depth: np.ndarr
     for level in range(deepest, 0, -1):
         for node in range(nodes):
             if depth[node] == level:
-                routes.link[hop], routes.share[hop] = next_link[node], 1.0
-                routes.tail[hop], routes.head[hop] = first + node, first + graph.dst[next_link[node]]
+                at, link = np.uint64(hop), np.uint32(next_link[node])
+                routes.link[at], routes.share[at] = link, 1.0
+                routes.tail[at], routes.head[at] = first + node, first + graph.dst[link]
                 hop += 1
     routes.size[0] = hop

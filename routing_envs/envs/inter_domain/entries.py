@@ -116,10 +116,11 @@ def _lay_anew(rules: Rules, matrix: Matrix, work: Work) -> None:
     while growing:  # most entries come before those that they lead to, so few passes are needed
         growing = False
         for row in range(matrix.sizes[ENTRIES] - 1, -1, -1):
-            for option in range(matrix.link.shape[1]):
-                following = where(option < matrix.available[row], matrix.following[row, option], ARRIVED)
-                hops = where(following >= 0, longest[max(following, 0)] + 1, 1)
-                growing, longest[row] = growing | (hops > longest[row]), max(longest[row], hops)
+            hops = longest[row]
+            for option in range(matrix.link.shape[1]):  # the last candidate stands in for the padding
+                following = matrix.following[row, np.uint32(min(option, matrix.available[row] - 1))]
+                hops = max(hops, (longest[np.uint32(max(following, 0))] + 1) * (following >= 0))
+            growing, longest[row] = growing | (hops > longest[row]), hops
     for slot in range(matrix.sizes[SLOTS]):
         matrix.flows_on[matrix.slot_link[slot]] = 0
     for agent in range(len(matrix.flows_through)):
