@@ -222,9 +222,10 @@ def total_of(values: np.ndarray) -> float:
 def routed_rate(routes: Routes, injected: np.ndarray) -> float:
     """The part of the injected traffic that has a route."""
     total = 0.0
-    for hop in range(routes.size[0]):
-        if routes.tail[hop] < len(injected):
-            total += injected[routes.tail[hop]] * routes.share[hop]
+    for first in range(0, routes.size[0], LANES):
+        at = span(first, routes.size[0])
+        tail = routes.tail[at]
+        total += sum_of(where(tail < len(injected), injected[min(tail, len(injected) - 1)] * routes.share[at], 0.0))
     return total
 
 

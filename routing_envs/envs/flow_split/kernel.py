@@ -8,6 +8,7 @@ from routing_envs.envs.flow_split.arrays import Arrays, Network, Rules, State
 from routing_envs.sim.demand import advance_demand, start_demand
 from routing_envs.sim.jit import entry, kernel
 from routing_envs.sim.k_paths import path_links
+from routing_envs.sim.lanes import LANES, clear, span
 from routing_envs.sim.queues import carry
 from routing_envs.sim.random import SCENARIO_STREAM, below, draw, uniform
 
@@ -105,8 +106,7 @@ def _draw_episode(arrays: Arrays, episode: int, key: np.uint64) -> None:
     for stream in range(state.background_scale.shape[1]):
         error = rules.error_low + (rules.error_high - rules.error_low) * uniform(draw(key, _ERRORS), stream)
         state.background_scale[episode, stream] = max(1.0 + error / arrays.demand.mean[0, stream], 0.0)
-    for link in range(len(network.capacity)):
-        state.backlog[episode, link] = 0.0
+    clear(state.backlog[episode])
     routes, cheapest = network.paths.available[pair], np.inf
     for route in range(routes):
         cheapest = min(cheapest, network.route_cost[pair, route])
@@ -130,11 +130,9 @@ def _run_interval(arrays: Arrays, episode: int) -> None:
     carry(
         arrays.queue, arrays.work.routes, arrays.work.injected, network.capacity, backlog, arrays.demand.interval, flow
     )
-    for link in range(len(backlog)):
-        backlog[link], state.utilization[episode, link] = (
-            flow.backlog[link],
-            flow.offered[link] / network.capacity[link],
-        )
+    for first in range(0, len(backlog), LANES):
+        at = span(first, len(backlog))
+        backlog[at], state.utilization[episode][at] = flow.backlog[at], flow.offered[at] / network.capacity[at]
 
     cost = loss = 0.0
     for route in range(len(share)):
@@ -177,8 +175,7 @@ def inject(arrays: Arrays, episode: int, rate: float) -> None:
 @kernel
 def _forget_delays(state: State, episode: int) -> None:
     state.steps[episode] = 0
-    for rank in range(state.worst_delays.shape[1]):
-        state.worst_delays[episode, rank] = 0.0
+    clear(state.worst_delays[episode])
 
 
 @kernel

@@ -58,7 +58,7 @@ def observe(
         seen[node, TRAFFIC] = min(work.through[row, node] * per_rate, MAX_SEEN)
         seen[node, DESTINATION] = row / len(fabric.destinations)
         for port in range(port_count(graph, node)):
-            link, of_port = link_at(graph, node, port), seen[node, HEAD + port * width :]
+            link, of_port = link_at(graph, node, port), seen[node, np.uint32(HEAD + port * width) :]
             distance = fabric.length[link] + state.distance[episode, row, graph.dst[link]]
             of_port[UTILIZATION] = min(work.flow.arrival[link] / graph.capacity[link], MAX_SEEN)
             of_port[OCCUPANCY] = state.backlog[episode, link] * per_packet

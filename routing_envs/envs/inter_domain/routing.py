@@ -4,7 +4,7 @@ import numpy as np
 
 from routing_envs.envs.inter_domain.arrays import FLOWS, HOPS, SLOTS, Matrix, Rules, Work, links_of
 from routing_envs.sim.jit import Index, kernel
-from routing_envs.sim.lanes import LANES, span, where
+from routing_envs.sim.lanes import LANES, clear, span, where
 
 
 @kernel
@@ -51,8 +51,7 @@ def share(rules: Rules, matrix: Matrix, work: Work) -> float:
     if rules.max_min:
         return _fill(rules, matrix, work)
     flows, most, total = matrix.sizes[FLOWS], work.per_count, 0.0
-    for flow in range(flows):
-        most[flow] = 0  # flows on any of its links
+    clear(most)  # flows on any of its links
     # One loop over all slots: paths differ in length, so a loop for each flow would end where it was not predicted to.
     for slot in range(matrix.sizes[SLOTS]):
         owner = matrix.slot_flow[slot]

@@ -72,7 +72,7 @@ class Work(NamedTuple):
 
     weight: np.ndarray  # (L,)
     capacity: np.ndarray  # (L,)
-    own: np.ndarray  # (L,) zeros, but for a moment
+    per_link: np.ndarray  # (3, L)
     touched: np.ndarray  # (2 N,) uint32: the links of a pair's old and new path
     costs: np.ndarray  # (2 N,) of those
     injected: np.ndarray  # (N × N + P,) the background, then each pair under control

@@ -58,7 +58,7 @@ class PathSelectSimulation(Simulation):
         work = arrays.Work(
             weight=np.zeros(links),
             capacity=np.zeros(links),
-            own=np.zeros(links),
+            per_link=np.zeros((3, links)),
             touched=np.zeros(2 * nodes, np.uint32),
             costs=np.zeros(2 * nodes),
             injected=np.zeros(nodes * nodes + pairs),

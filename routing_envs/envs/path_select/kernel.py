@@ -143,22 +143,23 @@ def _measure_paths(arrays: Arrays, episode: int, pair: int) -> None:
     """Into `path_state`: equations 2 to 4 for each candidate, and its room by the books without the pair itself."""
     measured, report, path_state = arrays.measured, arrays.state.report[episode], arrays.work.path_state
     throughputs, delays = measured.throughput[episode, report], measured.delay[episode, report]
-    losses, booked, own = measured.loss[episode, report], arrays.state.booked[episode], arrays.work.own
+    losses, booked = measured.loss[episode, report], arrays.state.booked[episode]
+    free, room, kept = arrays.work.per_link[0], arrays.work.per_link[1], arrays.work.per_link[2]
     paths, current = arrays.candidates.paths, arrays.state.choice[episode, pair]
+    for first in range(0, len(booked), LANES):
+        at = span(first, len(booked))
+        free[at], room[at] = arrays.graph.capacity[at] - throughputs[at], arrays.graph.capacity[at] - booked[at]
+        kept[at] = 1.0 - losses[at]
     for link in path_links(paths, pair, current):
-        own[link] = measured.demand[episode, report, pair]
+        room[link] += measured.demand[episode, report, pair]
     for path in range(paths.available[pair]):
         bandwidth, delay, survival, spare = np.inf, 0.0, 1.0, np.inf
         for position in range(np.uint64(paths.first[pair, path]), np.uint64(paths.first[pair, path + 1])):
             link = paths.links[position]
-            bandwidth = min(bandwidth, arrays.graph.capacity[link] - throughputs[link])
-            spare = min(spare, arrays.graph.capacity[link] - booked[link] + own[link])
-            delay += delays[link]
-            survival *= 1.0 - losses[link]
+            bandwidth, spare = min(bandwidth, free[link]), min(spare, room[link])
+            delay, survival = delay + delays[link], survival * kept[link]
         path_state[BANDWIDTH, path], path_state[DELAY, path], path_state[LOSS, path] = bandwidth, delay, 1.0 - survival
         path_state[SPARE, path] = spare
-    for link in path_links(paths, pair, current):
-        own[link] = 0.0
 
 
 @kernel
