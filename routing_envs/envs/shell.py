@@ -55,16 +55,10 @@ class Shell:
         flat[:] = action.ravel()
         if ignored is not None:
             port[ignored] = 0.0
-        if self._choices:
-            if (wrong := first_outside(flat, self._choices)) >= 0:
-                where = f" at index {list(map(int, np.unravel_index(wrong, shape)))}" if shape else ""
-                raise ValueError(
-                    f"the action must be an integer from 0 to {self._choices - 1}, not {flat[wrong]:g}{where}"
-                )
-        # One dot product is the quickest test of all entries. It can also overflow, so a failure is looked at again.
-        elif not math.isfinite(np.vdot(flat, flat)) and not np.isfinite(flat).all():
-            place = np.argwhere(~np.isfinite(port.reshape(shape)))[0].tolist()
-            raise ValueError(f"the action must be finite, but has {action[tuple(place)]} at index {place}")
+        if (wrong := first_outside(flat, self._choices)) >= 0:
+            where = f" at index {list(map(int, np.unravel_index(wrong, shape)))}" if shape else ""
+            rule = f"be an integer from 0 to {self._choices - 1}, not" if self._choices else "be finite, but has"
+            raise ValueError(f"the action must {rule} {flat[wrong]:g}{where}")
 
     def _note_objectives(self, episodes: Iterable[int], first: bool) -> None:
         """For the pictures."""
@@ -225,12 +219,11 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         mode, simulation = self.metadata["autoreset_mode"], self.simulation
-        running = self._steps_left > 0
-        ended = None if running.all() else ~running
+        running = np.greater(self._steps_left, 0, out=simulation.ports.active)
+        ended = None if np.count_nonzero(running) == self.num_envs else ~running
         if not self._started or (ended is not None and mode is AutoresetMode.DISABLED):
             raise gym.error.ResetNeeded("an episode is not running: call reset() first")
         self._accept(actions, self.action_space.shape or (), ended)
-        simulation.ports.active[:] = running
         simulation.step()
         if self._screens:
             self._note_objectives(np.flatnonzero(running), first=False)
@@ -244,7 +237,9 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
             final = self._final(truncated)
             self._restart(truncated)
         terminated = np.zeros(self.num_envs, np.bool_)
-        return simulation.observe(slice(None)), rewards, terminated, truncated, self._infos(~terminated) | final
+        infos = self._infos(~terminated)
+        infos.update(final)
+        return simulation.observe(slice(None)), rewards, terminated, truncated, infos
 
     def render(self) -> tuple[Any, ...] | None:
         return tuple(map(self._draw, range(self.num_envs))) if self.render_mode else None

@@ -42,9 +42,12 @@ def empty_ports(
 
 @entry
 def first_outside(actions: np.ndarray, choices: int) -> int:
-    """The position of the first action that is not an integer from 0 to choices - 1, or -1."""
+    """The position of the first action that is not an integer from 0 to choices - 1, or -1.
+
+    With no choices, any finite number will do.
+    """
     for position, action in enumerate(actions):
-        if not (0 <= action < choices and action == np.floor(action)):
+        if not (0 <= action < choices and action == np.floor(action) if choices else abs(action) < np.inf):
             return position
     return -1
 

@@ -62,3 +62,15 @@ def test_a_batch_shares_its_static_data(family):
         "demand",
         "work",
     }
+
+
+def test_checking_a_large_batchs_actions_calls_no_blas(monkeypatch):
+    """Its threads would spin on the core that `num_threads` needs."""
+    envs = routing_envs.make_vec("link-weight", 256)
+    envs.reset(seed=0)
+    for name in ("dot", "vdot", "inner", "matmul"):
+        monkeypatch.setattr(np, name, None)
+    actions = envs.action_space.sample()
+    actions[255, 71] = np.inf
+    with pytest.raises(ValueError, match=r"finite, but has inf at index \[255, 71\]"):
+        envs.step(actions)

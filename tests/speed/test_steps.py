@@ -75,11 +75,14 @@ def two_processes_over_one():
 def test_threads(report):
     for task in FIRST:
         row = {"two threads over one": task.family.name}
-        for size in (256, 1024):
-            steps = (1000 if task.family.name in ("flow-split", "path-select") else 16) * 256 // size + 2
+        for size in (256, 1024, 4096):
+            steps = {"flow-split": 1000, "path-select": 1000, "inter-domain": 16}.get(
+                task.family.name, 49
+            ) * 256 // size + 2
             one, two = (stepping(routing_envs.make_vec(task, size, num_threads=count), steps) for count in (1, 2))
-            row[f"× {size:,}"] = f"{statistics.median(seconds_of(one) / seconds_of(two) for _ in range(3)):.2f}"
+            row[f"× {size:,}"] = f"{statistics.median(seconds_of(one) / seconds_of(two) for _ in range(7)):.2f}"
         report("threads", row)
     report(
-        "threads", dict(zip(row, ["link-weight in two processes", f"{two_processes_over_one():.2f}", ""], strict=True))
+        "threads",
+        dict(zip(row, ["link-weight in two processes", f"{two_processes_over_one():.2f}", "", ""], strict=True)),
     )
