@@ -9,6 +9,7 @@ from routing_envs.network.topology import Topology, inverse_capacity_weights
 from routing_envs.sim.graph import Graph, Tree, node_count, shortest_paths
 from routing_envs.sim.jit import kernel
 from routing_envs.sim.k_paths import Paths, best_link, disjoint_first, k_shortest_paths, paths_from_lists
+from routing_envs.sim.lanes import LANES, span, sum_of, where
 from routing_envs.sim.queues import Flow, Routes
 
 # The paper's Table I: flow sizes in bytes, and the share of the flows that has each.
@@ -176,9 +177,10 @@ def completion_times(
                 round_trip += 2 * graph.delay[link] + flow.sojourn[link]
                 survival *= 1.0 - flow.loss[link]
                 spare = min(spare, max(graph.capacity[link] - flow.arrival[link], 0.01 * graph.capacity[link]))
+            rate = demand[place_of(graph, pairs, pair)] / paths_in_use(hops)
             for size in range(len(FLOW_BYTES)):
                 times[rows] = completion_time(FLOW_BYTES[size], round_trip, survival, spare)
-                rates[rows] = FLOW_SHARES[size] * demand[place_of(graph, pairs, pair)] / paths_in_use(hops)
+                rates[rows] = FLOW_SHARES[size] * rate
                 total, mean, longest = total + rates[rows], mean + rates[rows] * times[rows], max(longest, times[rows])
                 rows += 1
     if total == 0.0:
@@ -186,8 +188,8 @@ def completion_times(
     low, high = 0.0, longest
     for _ in range(24):
         middle, slower = (low + high) / 2, 0.0
-        for row in range(rows):
-            slower += rates[row] * (times[row] > middle)
+        for first in range(0, rows, LANES):
+            slower += sum_of(where(times[span(first, rows)] > middle, rates[span(first, rows)], 0.0))
         low, high = (middle, high) if slower > 0.01 * total else (low, middle)
     return mean / total, high
 
@@ -196,5 +198,6 @@ def completion_times(
 def completion_time(size: float, round_trip: float, survival: float, spare: float) -> float:
     """A handshake, slow start from ten segments, the bytes at the spare capacity, and 0.2 s if a segment is lost."""
     segments = np.ceil(size / 1460)
-    rounds = np.ceil(math.log2(segments / 10 + 1))
-    return (1 + rounds) * round_trip + 8 * size / spare + 0.2 * (1.0 - survival**segments)
+    rounds = np.ceil(math.log2(segments / 10 + 1)) if segments > 10 else 1.0
+    whole = survival**segments if segments > 1 and survival < 1.0 else survival
+    return (1 + rounds) * round_trip + 8 * size / spare + 0.2 * (1.0 - whole)
