@@ -11,7 +11,7 @@ from routing_envs.sim.demand import start_demand
 from routing_envs.sim.failures import start_failures
 from routing_envs.sim.jit import entry, kernel
 from routing_envs.sim.k_paths import path_links
-from routing_envs.sim.lanes import LANES, clear, span
+from routing_envs.sim.lanes import LANES, clear, max_of, span, where
 from routing_envs.sim.random import SCENARIO_STREAM, draw
 
 # The flat observation: the pair's demand, then K entries for each of these.
@@ -152,14 +152,17 @@ def _measure_paths(arrays: Arrays, episode: int, pair: int) -> None:
         kept[at] = 1.0 - losses[at]
     for link in path_links(paths, pair, current):
         room[link] += measured.demand[episode, report, pair]
-    for path in range(paths.available[pair]):
-        bandwidth, delay, survival, spare = np.inf, 0.0, 1.0, np.inf
-        for position in range(np.uint64(paths.first[pair, path]), np.uint64(paths.first[pair, path + 1])):
-            link = paths.links[position]
+    for first in range(0, paths.available[pair], LANES):
+        at = span(first, paths.available[pair])
+        start, end = paths.first[pair][at], paths.first[pair][1:][at]
+        zero = start * 0.0
+        bandwidth, delay, survival, spare = zero + np.inf, zero, zero + 1.0, zero + np.inf
+        for step in range(max_of(end - start)):
+            on, link = start + step < end, paths.links[max(min(start + step, end - 1), 0)]
             bandwidth, spare = min(bandwidth, free[link]), min(spare, room[link])
-            delay, survival = delay + delays[link], survival * kept[link]
-        path_state[BANDWIDTH, path], path_state[DELAY, path], path_state[LOSS, path] = bandwidth, delay, 1.0 - survival
-        path_state[SPARE, path] = spare
+            delay, survival = delay + where(on, delays[link], 0.0), survival * where(on, kept[link], 1.0)
+        path_state[BANDWIDTH][at], path_state[DELAY][at], path_state[LOSS][at] = bandwidth, delay, 1.0 - survival
+        path_state[SPARE][at] = spare
 
 
 @kernel
