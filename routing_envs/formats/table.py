@@ -17,6 +17,7 @@ from routing_envs.network.checks import warn_assumption
 DELIMITERS = "\t;,| "
 _RULE = re.compile("[-:]+")  # under a Markdown header
 MOST_LACKING = 100  # cells at the end of a row in a list
+_LETTER = re.compile(r"(?![eE][-+]?\d)[^\W\d_]")  # that is no exponent's
 TITLE_LINES = 30  # at most
 _END = r"(?:node|router|switch|site|city|pop|id|name|as|asn)"
 # Each meaning's headers, in lower case and without their units and spaces. The first that a table has is taken.
@@ -151,6 +152,8 @@ class Table:
     @classmethod
     def find(cls, document: Document, meanings: Meanings) -> "Table | None":
         def fits(cells: list[str], following: list[str]) -> bool:
+            if len(list(filter(_LETTER.search, cells))) < 2:  # rows of numbers are most of what is asked about
+                return False
             # A matrix of nodes named a and b, say, has one of its header's names in the next row.
             names = {cell.casefold() for cell in cells if cell}
             is_matrix = any(
