@@ -138,7 +138,7 @@ def advance_demand(demand: Demand, state: DemandState, episode: int, network: in
         chance, height = _burst_draw(bits), burst[stream]
         started = _burst_height(bits) if chance < noise.burst_start else 0.0
         burst[stream] = started if height == 0.0 else (0.0 if chance < noise.burst_end else height)
-    cycle, mean = hand[0] * _PEAK[0] + hand[1] * _PEAK[1], demand.mean[network]
+    cycle, mean = max(hand[0] * _PEAK[0] + hand[1] * _PEAK[1], -1.0), demand.mean[network]
     for stream in range(len(rate)):
         factor = _exp(demand.volatility[stream] * (fast[stream] + slow[stream] + burst[stream]))
         rate[stream] = mean[stream] * (1.0 + demand.swing[stream] * cycle) * factor

@@ -7,8 +7,8 @@ LLVM vectorizes a loop only when it is long, cannot alias and looks nothing up i
         utilization[at] = min(load[at] / capacity[at], 4.0)
 
 Lanes have `+ - * / & |`, comparisons, `min`, `max` and `abs`, with each other and with numbers, and can index an
-array. The functions here take plain numbers too, so one kernel serves both. Each lane is rounded as a number is, so
-results do not depend on the processor's vector width.
+array. `where`, `any_of`, `as_index`, `leading_bits` and `four_at` take plain numbers too, so one kernel serves both.
+Each lane is rounded as a number is, so results do not depend on the processor's vector width.
 """
 
 import operator

@@ -103,12 +103,15 @@ def plot(runs, path):
             look = {"color": f"C{colour}", "label": family.name if style == "-o" else None}
             named = {size: f"{family.tasks[0].name} × {size}" for size in BATCHES}
             points = [(size, run["rates"][name]["ratio"]) for size, name in named.items() if name in run["rates"]]
-            by_batch.plot(*zip(*points, strict=True), style, **look)
+            by_batch.plot([size for size, _ in points], [ratio for _, ratio in points], style, **look)
             rows = [row for row in run["tables"].get("growth", []) if row["family"] == family.name]
             by_size.plot([row["nodes"] for row in rows], [row["µs a step"] for row in rows], style, **look)
         figure.suptitle(f"dotted: the {label} run" if style == ":x" else "")
-    by_batch.set(xscale="log", yscale="log", xlabel="environments at once", ylabel="steps over CartPole's")
-    by_size.set(xscale="log", yscale="log", xlabel="nodes", ylabel="µs a step")
+    by_batch.set(xlabel="environments at once", ylabel="steps over CartPole's")
+    by_size.set(xlabel="nodes", ylabel="µs a step")
+    for axes in (by_batch, by_size):
+        if any(len(line.get_xdata()) for line in axes.lines):  # a run may have only some of the benchmarks
+            axes.set(xscale="log", yscale="log")
     by_size.legend()
     figure.savefig(path, dpi=90)
     print(f"wrote {path}")

@@ -91,4 +91,4 @@ def test_a_familys_step(measure, family):
             simulation.ports.action[:] = action
             simulation.step()
 
-    measure(f"kernel a {family.name} step", run, 16 * steps)
+    measure(f"kernel a step of {family.name}", run, 16 * steps)

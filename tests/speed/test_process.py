@@ -11,8 +11,9 @@ from tests.speed.conftest import seconds_of
 
 FIRST_STEP = "import routing_envs as r; e = r.make({!r}); e.step(e.random_action(e.reset()[0]))"
 MEMORY = """
-import resource, routing_envs
-def peak(): return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+import routing_envs
+def peak():  # not ru_maxrss, which starts at the parent's
+    return int(open("/proc/self/status").read().split("VmHWM:")[1].split()[0]) / 1024
 def play(envs, steps):
     actions = envs.action_space.sample()
     envs.reset(seed=0)
@@ -28,7 +29,9 @@ before = peak(); play(envs, 10**6 // 16); stepped = peak()
 rounds(50)
 warm = peak(); rounds(1000); made = peak()
 play(routing_envs.make_vec({0!r}, 1024), 2)
-print(before, stepped - before, made - warm, peak() - made)  # MB for 1,024 is kB for one
+batched, kept = peak(), [b"x" * 10**5 for _ in range(20 * int(peak()))]
+assert peak() > batched, "a leak would not show"
+print(before, stepped - before, made - warm, batched - made)  # MB for 1,024 is kB for one
 """
 over_families = pytest.mark.parametrize("family", [family.name for family in FAMILIES])
 

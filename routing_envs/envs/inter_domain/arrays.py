@@ -89,9 +89,9 @@ class Walks(NamedTuple):
 
     agent: np.ndarray  # (W + 1,) uint32
     option: np.ndarray  # (W + 1,) uint32
-    entry: np.ndarray  # (W,) that it has reached
-    least: np.ndarray  # (W,)
-    crowding: np.ndarray  # (W,)
+    entry: np.ndarray  # (W + 1,) that it has reached
+    least: np.ndarray  # (W + 1,)
+    crowding: np.ndarray  # (W + 1,)
     going: np.ndarray  # (W + 1,) uint32: the walks that have not arrived
 
 
@@ -103,10 +103,10 @@ class Work(NamedTuple):
     walks: Walks
     entry_of: np.ndarray  # (N,) for the subject being built; valid where that entry's owner is this AS
     found: np.ndarray  # (C,)
-    left: np.ndarray  # (L,) bit/s
-    unsettled: np.ndarray  # (L,) flows
-    marked: np.ndarray  # (L,) bool, false but for a moment
-    stamp: np.ndarray  # (L,) of the last subject for which an agent had chosen the link
+    left: np.ndarray  # (L + 1,) bit/s
+    unsettled: np.ndarray  # (L + 1,) flows
+    marked: np.ndarray  # (L + 1,) bool, false but for a moment
+    stamp: np.ndarray  # (L + 1,) of the last subject for which an agent had chosen the link
     stamps: np.ndarray  # (1,) so far
     chosen: np.ndarray  # (E, 2) the subject and link of each choice, while the entries are built anew
     per_entry: np.ndarray  # (E,) int32

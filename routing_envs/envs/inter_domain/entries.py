@@ -129,7 +129,7 @@ def _lay_anew(rules: Rules, matrix: Matrix, work: Work) -> None:
     for flow in range(matrix.sizes[FLOWS]):
         end = matrix.sizes[SLOTS] + (longest[matrix.start[flow]] if matrix.start[flow] >= 0 else 0)
         if end > len(matrix.slot_link):
-            raise ValueError("the AS paths are too long: this family allows 48 links a flow on average")
+            raise ValueError("the paths that flows can take are too long, over 48 links on average: lower candidates")
         for slot in range(matrix.sizes[SLOTS], end):
             matrix.slot_link[slot], matrix.slot_flow[slot] = unused, flow
         matrix.first_slot[flow + 1] = matrix.sizes[SLOTS] = end
