@@ -20,7 +20,7 @@ from torch import Tensor, nn
 
 import routing_envs
 from routing_envs.benchmark.training import Run, RunArgs, batched, load_weights, with_options
-from routing_envs.envs.path_select.kernel import SEEN_DECISION
+from routing_envs.envs.path_select.observation import SEEN_DECISION
 from routing_envs.envs.path_select.policies import least
 from routing_envs.envs.path_select.snapshot import paper_costs
 

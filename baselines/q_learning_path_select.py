@@ -16,7 +16,7 @@ import tyro
 
 import routing_envs
 from routing_envs.benchmark.training import Run, RunArgs, with_options
-from routing_envs.envs.path_select.kernel import SEEN_DECISION
+from routing_envs.envs.path_select.observation import SEEN_DECISION
 from routing_envs.envs.path_select.policies import least
 from routing_envs.envs.path_select.snapshot import paper_costs
 

@@ -19,7 +19,7 @@ baseline() {  # name
     --command "routing-envs submit --policy $1 --name $1" --description "One of the package's baselines."
 }
 
-learned() {  # name, agent, factory, description
+trained() {  # name, agent, factory, description
   local kept=$2
   [[ $3 == make ]] || kept=$2-paper
   routing-envs submit --policy "baselines/$2.py:$3" --weights "baselines/weights/$kept" --name "$1" --description "$4" \
@@ -27,7 +27,7 @@ learned() {  # name, agent, factory, description
 }
 
 best() {  # agent
-  learned reference-agents "$1" make "The project's best agent for each task: TD3, PPO, DQN and MAPPO. On link-weight/geant \
+  trained reference-agents "$1" make "The project's best agent for each task: TD3, PPO, DQN and MAPPO. On link-weight/geant \
 and link-weight/failures, PPO starts from a local search's weights; on link-weight/unseen it has a graph network."
 }
 
@@ -60,10 +60,10 @@ classical)
   ;;
 learned)
   for agent in td3_flow_split ppo_link_weight ppo_gnn_link_weight dqn_path_select mappo; do best $agent; done
-  learned paper-td3 td3_flow_split make_paper "Barzegar, Ruiz and Velasco's agent, with their observation and reward."
-  learned paper-dpro ppo_link_weight make_paper "Li and Zhang's DPRO, with their observation and reward."
-  learned paper-roar idqn_in_switch make_paper "Angi, Sacco, Esposito and Marchetto's ROAR, with their observation and reward."
-  learned paper-a2c a2c_inter_domain make_paper "Zhao, Wu and Le's agent, with their observation and reward."
+  trained paper-td3 td3_flow_split make_paper "Barzegar, Ruiz and Velasco's agent, with their observation and reward."
+  trained paper-dpro ppo_link_weight make_paper "Li and Zhang's DPRO, with their observation and reward."
+  trained paper-roar idqn_in_switch make_paper "Angi, Sacco, Esposito and Marchetto's ROAR, with their observation and reward."
+  trained paper-a2c a2c_inter_domain make_paper "Zhao, Wu and Le's agent, with their observation and reward."
   ;;
 drsir)  # it learns while it is scored, which takes several minutes for each seed
   routing-envs sweep baselines/dqn_path_select.py --task path-select/geant --name paper-drsir --code baselines "${OURS[@]}" \

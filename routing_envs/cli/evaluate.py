@@ -60,7 +60,7 @@ def evaluate_command(
         chosen = [named_policy(name) for name in dict.fromkeys(policies)]
         plan = []
         for task in _tasks(names, own_network=bool(flags["topology"] or flags["traffic"])):
-            files = load_files(task.family.options(task.options), **flags)
+            files = load_files(task, **flags)
             evaluation = Evaluation(task, episodes, split, seed, options | files)
             for policy in chosen:  # a misspelt name fails before anything is played
                 if policy not in (ORACLE, *task.family.unscored):
@@ -84,7 +84,7 @@ def _tasks(names: tuple[str, ...], own_network: bool) -> list[Task]:
     if not own_network:
         return named_tasks(names)
     # An AS graph is another kind of file, so its family runs on the user's own only when it is named.
-    usual = [family.name for family in FAMILIES if not hasattr(family.options({}), "as_graph")]
+    usual = [family.name for family in FAMILIES if not family.of_ases]
     return named_tasks([find_task(name).name for name in names or usual])
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 import routing_envs
+from routing_envs.envs.registry import Task
 from routing_envs.network.checks import warn_assumption
 from routing_envs.network.traffic import TRAFFIC_NAMES
 
@@ -34,7 +35,7 @@ def loader_flags(command: Callable) -> Callable:
 
 
 def load_files(
-    defaults: Any,
+    task: Task,
     topology: str | None,
     traffic: str | None,
     unit: str | None,
@@ -48,7 +49,8 @@ def load_files(
     from routing_envs.formats.document import MissingUnitError, Reading
     from routing_envs.formats.loading import load_flows, load_topology, load_traffic
 
-    if hasattr(defaults, "as_graph"):
+    defaults = task.family.options(task.options)
+    if task.family.of_ases:
         if unit or topology_unit or delay_unit:
             raise ValueError("an AS graph and its flows have no units: leave out --unit")
         graph = topology and routing_envs.load_as_graph(topology, encoding=spelling["encoding"])

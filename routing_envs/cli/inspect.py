@@ -68,9 +68,11 @@ def inspect_command(file: Path, topology: str | None, as_json: bool, **flags: An
 
 def _content(file: Path, topology: str | None, reading: Reading) -> str:
     """Some files can be read in several ways: SNDlib's hold a network and demands, and tables look alike."""
+    from routing_envs.envs.inter_domain.graphs import NAMED_TIERS
+
     contents = contents_of(file, reading)
     if topology:
-        of_ases = topology.startswith("tiered-") or (
+        of_ases = topology in NAMED_TIERS or (
             Path(topology).exists() and _content(Path(topology), None, reading) == "relationships"
         )
         return "flows" if of_ases else "traffic"

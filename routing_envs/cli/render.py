@@ -42,7 +42,7 @@ def render_command(
     from routing_envs.viz.picture import Picture
 
     task, kind = find_task(name), check_output(out, ("gif", "png"))
-    evaluation = Evaluation(task, 1, split, seed, load_files(task.family.options(task.options), **flags))
+    evaluation = Evaluation(task, 1, split, seed, load_files(task, **flags))
     jobs = [evaluation.job(named_policy(policy)) for policy in policies or [str(task.reference)]]
     episodes = [_watch(job, seed, frames if kind == "gif" else 1) for job in jobs]
     limits = min(min(objectives) for _, objectives in episodes), max(max(objectives) for _, objectives in episodes)

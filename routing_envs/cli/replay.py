@@ -13,6 +13,7 @@ from routing_envs.cli.output import figure, print_json, print_table, reserved_st
 from routing_envs.cli.user_policy import named_policy
 from routing_envs.envs.options import SPLITS
 from routing_envs.envs.registry import find_task
+from routing_envs.packets import TRANSPORTS
 
 
 @click.command("replay")
@@ -35,7 +36,7 @@ from routing_envs.envs.registry import find_task
 )
 @click.option(
     "--transport",
-    type=click.Choice(["poisson", "on-off", "tcp"]),
+    type=click.Choice(TRANSPORTS),
     help="How rates become packets.  [default: poisson; elastic flows are always TCP]",
 )
 @click.option("--burst", type=float, default=50, show_default=True, help="Mean packets in an on period or TCP flow.")
@@ -69,7 +70,7 @@ def replay_command(
     with reserved_stdout(), ThreadPoolExecutor(os.cpu_count()) as pool:
         chosen = [named_policy(policy) for policy in dict.fromkeys(policies or [str(task.reference)])]
         driver()
-        evaluation = Evaluation(task, episodes, split, seed, load_files(task.family.options(task.options), **flags))
+        evaluation = Evaluation(task, episodes, split, seed, load_files(task, **flags))
         for job in map(evaluation.job, chosen):
             stretches = record(job, evaluation.seeds, samples, length)
             elastic = stretches[0].steps[0].carried.elastic

@@ -33,6 +33,9 @@ class Options:
     buffer_packets: int = 100
     size_scv: float = 1.0
 
+    # A task's values of these do not carry over to a user's own traffic. Those that scale it also replace each other.
+    scaling: ClassVar[tuple[str, ...]] = ("load",)
+    shaping: ClassVar[tuple[str, ...]] = ("interval",)
     choices: ClassVar[dict[str, tuple]] = {
         "split": SPLITS,
         "observation": ("flat", "paper"),

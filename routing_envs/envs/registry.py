@@ -39,6 +39,7 @@ class Task:
 class Family:
     """A folder of `envs/`, named as the family is, with these modules:
 
+    - `options`: the dataclass `<prefix>Options`;
     - `env`: the classes `<prefix>Env` and `<prefix>VectorEnv`;
     - `tasks`: `TASKS`, the first of which is the environment with no options;
     - `policies`: `baselines(options)`, a dict of factories by name, and `STATIC`, the names that know no traffic,
@@ -51,6 +52,7 @@ class Family:
     env_id: str
     prefix: str
     multi_agent: bool = False
+    of_ases: bool = False  # it takes an AS graph and flows, in place of a topology and traffic
 
     @property
     def package(self) -> str:
@@ -59,6 +61,10 @@ class Family:
     @property
     def tasks(self) -> tuple[Task, ...]:
         return self.module("tasks").TASKS
+
+    @property
+    def options_type(self) -> Any:
+        return getattr(self.module("options"), f"{self.prefix}Options")
 
     @property
     def unscored(self) -> dict[str, tuple[dict[str, Any], str]]:
@@ -70,7 +76,7 @@ class Family:
 
     def options(self, given: Mapping[str, Any]) -> Any:
         """The family's checked options."""
-        return getattr(self.module("env"), f"{self.prefix}Options").from_keywords(given)
+        return self.options_type.from_keywords(given)
 
 
 FAMILIES = (
@@ -78,7 +84,7 @@ FAMILIES = (
     Family("link-weight", "LinkWeightTE-v0", "LinkWeight"),
     Family("path-select", "PathSelectSDN-v0", "PathSelect"),
     Family("in-switch", "InSwitchMARL-v0", "InSwitch", multi_agent=True),
-    Family("inter-domain", "InterDomainBGP-v0", "InterDomain", multi_agent=True),
+    Family("inter-domain", "InterDomainBGP-v0", "InterDomain", multi_agent=True, of_ases=True),
 )
 
 
@@ -109,8 +115,9 @@ def find_task(name: str | Task) -> Task:
 
 def task_options(task: Task, overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A task's options with some replaced. A user's own traffic does not inherit the task's load or timing."""
-    dropped: tuple[str, ...] = ("load", "uplink_load") if {"traffic", "load", "uplink_load"} & set(overrides) else ()
-    dropped += ("interval", "pattern") if "traffic" in overrides else ()
+    kind = task.family.options_type
+    dropped = kind.scaling if {"traffic", *kind.scaling} & set(overrides) else ()
+    dropped += kind.shaping if "traffic" in overrides else ()
     inherited = {name: value for name, value in task.options.items() if name not in dropped}
     return inherited | dict(overrides)
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from routing_envs.network.checks import check_choice, check_integer, check_number
+from routing_envs.packets import TRANSPORTS
 from routing_envs.packets.build import driver
 from routing_envs.sim.carried import Carried, Counted
 
-TRANSPORTS = ("poisson", "on-off", "tcp")
 _GREEDY_TCP = len(TRANSPORTS)
 
 

@@ -9,6 +9,7 @@ from gymnasium import spaces
 
 from routing_envs.envs.flow_split import arrays, kernel
 from routing_envs.envs.flow_split.background import build_background
+from routing_envs.envs.flow_split.observation import observation_space
 from routing_envs.envs.flow_split.options import FlowSplitOptions
 from routing_envs.envs.flow_split.routes import Request, provision
 from routing_envs.envs.shell import Shell, SingleEnv, VectorEnv
@@ -82,7 +83,7 @@ class FlowSplitSimulation(Simulation):
         for column, values in zip(routes[:-1], background.routes, strict=False):
             column[: len(values)] = values
         self.action_space = spaces.Box(-1.0, 1.0, (width,), np.float32)
-        self.observation_space = _observation_space(options.observation, width)
+        self.observation_space = observation_space(options.observation, width)
         state = arrays.State(
             key=np.zeros(episodes, np.uint64),
             pair=np.zeros(episodes, np.int64),
@@ -125,14 +126,6 @@ def _route_costs(topology: Topology, paths: Paths, costs: Any) -> np.ndarray:
     if costs == "ECMP":
         return proportional.max(axis=1, keepdims=True) * (proportional > 0)
     return path_totals(paths, topology.weight) if costs == "OPT" else proportional
-
-
-def _observation_space(form: str, routes: int) -> spaces.Box:
-    if form == "paper":
-        return spaces.Box(0.0, 1.0, (1,), np.float32)
-    low = [0, -kernel.MAX_SEEN_BOUND, -1, -1] + [0] * kernel.ROUTE_FEATURES * routes
-    high = [1, kernel.MAX_SEEN_BOUND, 1, 1] + [1, kernel.MAX_SEEN_DELAY, kernel.MAX_SEEN_DELAY, 1, 1] * routes
-    return spaces.Box(np.array(low, np.float32), np.array(high, np.float32))
 
 
 class _FlowSplitShell(Shell):

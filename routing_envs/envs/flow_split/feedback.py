@@ -9,7 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from routing_envs.envs.flow_split import kernel as dynamics
+from routing_envs.envs.flow_split.observation import (
+    FLOW_FEATURES,
+    MAX_SEEN_DELAY,
+    ROUTE_FEATURES,
+    SEEN_BOUND,
+    SEEN_CAPACITY,
+    SEEN_COST,
+    SEEN_DELAY,
+    SEEN_IDLE_DELAY,
+    SEEN_RATE,
+    SEEN_SHARE,
+)
 from routing_envs.sim.jit import entry
 
 _IDLE_RECOVERY = 0.002  # a step, for a route that is not measured because it carries nothing
@@ -29,22 +40,22 @@ def control(gains: Gains, burst_seconds: float, observations: np.ndarray, ceilin
     """The actions. `ceilings` is the controllers' memory, and starts as NaN."""
     actions = np.zeros(ceilings.shape)
     for row in range(len(observations)):
-        rate, ceiling, sent = observations[row, dynamics.SEEN_RATE], ceilings[row], actions[row]
-        burst = burst_seconds / (1e-3 * 10 ** observations[row, dynamics.SEEN_BOUND])
+        rate, ceiling, sent = observations[row, SEEN_RATE], ceilings[row], actions[row]
+        burst = burst_seconds / (1e-3 * 10 ** observations[row, SEEN_BOUND])
         cost = np.full(len(ceiling), np.inf)
         for route in range(len(ceiling)):
-            seen = observations[row, dynamics.FLOW_FEATURES + route * dynamics.ROUTE_FEATURES :]
-            delay, idle, carried = seen[dynamics.SEEN_DELAY], seen[dynamics.SEEN_IDLE_DELAY], seen[dynamics.SEEN_SHARE]
-            if seen[dynamics.SEEN_CAPACITY] == 0 or idle >= 1:
+            seen = observations[row, FLOW_FEATURES + route * ROUTE_FEATURES :]
+            delay, idle, carried = seen[SEEN_DELAY], seen[SEEN_IDLE_DELAY], seen[SEEN_SHARE]
+            if seen[SEEN_CAPACITY] == 0 or idle >= 1:
                 ceiling[route] = 0.0
                 continue
-            cost[route] = seen[dynamics.SEEN_COST] / seen[dynamics.SEEN_CAPACITY]
+            cost[route] = seen[SEEN_COST] / seen[SEEN_CAPACITY]
             if not carried:
                 ceiling[route] = 0.3 if np.isnan(ceiling[route]) else min(ceiling[route] + _IDLE_RECOVERY, 1.0)
                 continue
             spare = burst / (burst + max(delay - idle, 0.0))
             estimate = carried * rate + spare - burst / (burst + gains.target[row] * (1 - idle)) - gains.margin[row]
-            estimate = max(estimate * (_OVERLOAD_BACKOFF if delay >= dynamics.MAX_SEEN_DELAY else 1.0), 0.0)
+            estimate = max(estimate * (_OVERLOAD_BACKOFF if delay >= MAX_SEEN_DELAY else 1.0), 0.0)
             rising = estimate > ceiling[route]
             ceiling[route] = ceiling[route] + gains.rise[row] * (estimate - ceiling[route]) if rising else estimate
 

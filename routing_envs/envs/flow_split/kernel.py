@@ -1,10 +1,9 @@
 """Reset and step for a batch of flow-split episodes. Equation numbers are the paper's."""
 
-import math
-
 import numpy as np
 
 from routing_envs.envs.flow_split.arrays import Arrays, Network, Rules, State
+from routing_envs.envs.flow_split.observation import observe
 from routing_envs.sim.demand import advance_demand, start_demand
 from routing_envs.sim.jit import entry, kernel
 from routing_envs.sim.k_paths import path_links
@@ -14,11 +13,6 @@ from routing_envs.sim.random import SCENARIO_STREAM, below, draw, uniform
 
 INFO_KEYS = ("objective", "delay", "max_delay", "p95_delay", "over_bound", "cost", "loss", "rate", "delay_bound")
 OBJECTIVE, DELAY, MAX_DELAY, P95_DELAY, OVER_BOUND, COST, LOSS, RATE, DELAY_BOUND = range(len(INFO_KEYS))
-# The flat observation: these for the flow, then these for each route.
-FLOW_FEATURES, ROUTE_FEATURES = 4, 5
-SEEN_RATE, SEEN_BOUND, SEEN_SINE, SEEN_COSINE = range(FLOW_FEATURES)
-SEEN_SHARE, SEEN_DELAY, SEEN_IDLE_DELAY, SEEN_COST, SEEN_CAPACITY = range(ROUTE_FEATURES)
-MAX_SEEN_DELAY, MAX_SEEN_BOUND = 4.0, 6.0
 MIN_SHARE = 0.01 - 1e-6  # exactly 1% still counts after rounding to float32
 _PAIR, _FLOW, _ERRORS, _BOUNDS = range(4)  # streams under SCENARIO_STREAM
 
@@ -43,7 +37,8 @@ def step(arrays: Arrays) -> None:
             _run_interval(arrays, episode)
             if first:
                 _forget_delays(arrays.state, episode)
-            _report(arrays, episode, first)
+            info = arrays.ports.info[episode]
+            observe(arrays, episode, first, info[RATE], info[DELAY_BOUND])
 
 
 @kernel
@@ -190,41 +185,3 @@ def _record_delay(state: State, episode: int, delay: float) -> tuple[float, floa
         worst[rank] = delay
     state.steps[episode] += 1
     return worst[0], worst[state.steps[episode] // 20]
-
-
-@kernel
-def _report(arrays: Arrays, episode: int, first: bool) -> None:
-    """Send this step's measurements, and observe the oldest on their way. The clock is the node's own."""
-    reports, seen = arrays.state.reports[episode], arrays.ports.observation[episode]
-    newest = arrays.state.steps[episode] % len(reports) if len(reports) > 1 else 0
-    for slot in range(newest, len(reports) if first else newest + 1):
-        _measure(arrays, episode, reports[slot])
-    oldest = reports[newest + 1 if newest + 1 < len(reports) else 0]
-    for index in range(len(seen)):
-        seen[index] = oldest[index]
-    if not arrays.rules.paper_observation:
-        seen[SEEN_COSINE], seen[SEEN_SINE] = arrays.flow_traffic.hand[episode, 0], arrays.flow_traffic.hand[episode, 1]
-
-
-@kernel
-def _measure(arrays: Arrays, episode: int, seen: np.ndarray) -> None:
-    network, state = arrays.network, arrays.state
-    rate, delay_bound = arrays.ports.info[episode, RATE], arrays.ports.info[episode, DELAY_BOUND]
-    pair, total_capacity, widest, dearest = state.pair[episode], 0.0, 0.0, 0.0
-    for route in range(network.paths.available[pair]):
-        total_capacity += network.route_capacity[pair, route]
-        widest, dearest = (
-            max(widest, network.route_capacity[pair, route]),
-            max(dearest, network.route_cost[pair, route]),
-        )
-    seen[SEEN_RATE] = rate * network.paths.available[pair] / total_capacity  # equation 1, dividing by the mean capacity
-    if arrays.rules.paper_observation:
-        return
-    seen[SEEN_BOUND] = min(max(math.log10(delay_bound / 1e-3), -MAX_SEEN_BOUND), MAX_SEEN_BOUND)
-    for route in range(state.share.shape[1]):
-        of_route, share = seen[FLOW_FEATURES + route * ROUTE_FEATURES :], state.share[episode, route]
-        of_route[SEEN_SHARE] = share
-        of_route[SEEN_DELAY] = min(state.route_delay[episode, route] / delay_bound, MAX_SEEN_DELAY) if share else 0.0
-        of_route[SEEN_IDLE_DELAY] = min(network.idle_delay[pair, route] / delay_bound, MAX_SEEN_DELAY)
-        of_route[SEEN_COST] = network.route_cost[pair, route] / dearest
-        of_route[SEEN_CAPACITY] = network.route_capacity[pair, route] / widest

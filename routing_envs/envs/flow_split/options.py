@@ -1,8 +1,8 @@
 """The options of FlowSplitQoS-v0, which its docstring describes."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,7 +17,7 @@ COSTS = ("OPT", "PROP", "ECMP")
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FlowSplitOptions(Options):
     topology: Any = "two-routes"
-    episode_steps: int = None  # type: ignore[assignment]  # a day, filled in below
+    episode_steps: int = None  # type: ignore[assignment]  # `resolved` fills in a day
     buffer_packets: int = 600
     source: Hashable | None = None
     destination: Hashable | None = None
@@ -41,11 +41,6 @@ class FlowSplitOptions(Options):
     choices: ClassVar[dict[str, tuple]] = Options.choices | {"flow_delay": ("worst", "mean"), "start": ("ecmp", "ospf")}
 
     def __post_init__(self) -> None:
-        if self.episode_steps is None:
-            interval = STEP_SECONDS if self.is_generated else getattr(self.traffic, "interval", DEFAULT_INTERVAL)
-            if self.interval is not None:
-                check_number("interval", self.interval)
-            object.__setattr__(self, "episode_steps", max(1, round(86400 / (self.interval or interval))))
         super().__post_init__()
         check_integer("max_routes", self.max_routes, most=6)
         check_integer("telemetry_age", self.telemetry_age, least=0, most=1000)
@@ -68,6 +63,11 @@ class FlowSplitOptions(Options):
             raise ValueError(f"background_error must be (least, most) in bit/s, not {self.background_error!r}")
         if self.background is not None:
             self._check_background()
+
+    def resolved(self) -> Self:
+        interval = STEP_SECONDS if self.is_generated else getattr(self.traffic, "interval", DEFAULT_INTERVAL)
+        day = max(1, round(86400 / (self.interval or interval)))
+        return replace(super().resolved(), episode_steps=self.episode_steps or day)
 
     def _check_background(self) -> None:
         flows = self.background

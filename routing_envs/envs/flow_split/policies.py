@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from routing_envs.envs.flow_split import kernel
 from routing_envs.envs.flow_split.env import FlowSplitEnv, FlowSplitVectorEnv
 from routing_envs.envs.flow_split.feedback import Gains, control
+from routing_envs.envs.flow_split.observation import FLOW_FEATURES, ROUTE_FEATURES, SEEN_COST
 from routing_envs.envs.flow_split.options import FlowSplitOptions
 from routing_envs.envs.flow_split.oracle import all_splits
 from routing_envs.envs.registry import Factory, Policy, needs
@@ -26,7 +26,7 @@ def ospf(env: FlowSplitEnv) -> Policy:
     """Everything on the cheapest route, or evenly on those that tie."""
 
     def policy(observation: np.ndarray) -> np.ndarray:
-        cost = observation[kernel.FLOW_FEATURES + kernel.SEEN_COST :: kernel.ROUTE_FEATURES]
+        cost = observation[FLOW_FEATURES + SEEN_COST :: ROUTE_FEATURES]
         return np.where(cost <= cost[cost > 0].min() * (1 + 1e-6), np.float32(1), np.float32(-1))
 
     return policy

@@ -49,7 +49,7 @@ class InSwitchSimulation(MultiAgentSimulation):
         )
         rows, ports = len(fabric.destinations), int(np.bincount(topology.src).max())
         self.agents = [f"switch_{node}" for node in range(nodes)]
-        self.set_spaces(*_bounds(options, rows, ports), choices=ports + 1)
+        self.set_spaces(*observation.bounds(options, rows, ports), choices=ports + 1)
         self.state_space = spaces.Box(0.0, observation.MAX_SEEN, (3 * links + nodes,), np.float32)
 
         pattern = patterns.Pattern(
@@ -170,15 +170,6 @@ def _rules(options: InSwitchOptions, fabric: tables.Fabric, work: arrays.Work) -
         paper_observation=options.observation == "paper",
         reward=REWARDS[options.reward],
     )
-
-
-def _bounds(options: InSwitchOptions, rows: int, ports: int) -> tuple[np.ndarray, np.ndarray]:
-    most = observation.MAX_SEEN
-    of_port = [most, 1, 1, most, 1, 1, most, 1][: observation.port_features(options.feedback)]
-    high = (
-        np.ones(3 * rows + 2 * (ports + 1)) if options.observation == "paper" else np.array([most, 1] + of_port * ports)
-    )
-    return np.zeros_like(high), high
 
 
 class InSwitchEnv(MultiAgentEnv):

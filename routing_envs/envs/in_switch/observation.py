@@ -3,6 +3,7 @@
 import numpy as np
 
 from routing_envs.envs.in_switch.arrays import Rules, State, Work, shown
+from routing_envs.envs.in_switch.options import InSwitchOptions
 from routing_envs.envs.in_switch.tables import NO_PORT, Fabric, link_at, port_count
 from routing_envs.sim.graph import node_count
 from routing_envs.sim.jit import kernel
@@ -16,6 +17,15 @@ MAX_SEEN = 4.0
 
 def port_features(feedback: bool) -> int:
     return 8 if feedback else 6
+
+
+def bounds(options: InSwitchOptions, rows: int, ports: int) -> tuple[np.ndarray, np.ndarray]:
+    most = MAX_SEEN
+    of_port = [most, 1, 1, most, 1, 1, most, 1][: port_features(options.feedback)]
+    high = (
+        np.ones(3 * rows + 2 * (ports + 1)) if options.observation == "paper" else np.array([most, 1] + of_port * ports)
+    )
+    return np.zeros_like(high), high
 
 
 @kernel

@@ -29,6 +29,8 @@ class InSwitchOptions(FailureOptions):
     lambdas: tuple[float, float, float, float] = (1.0, 0.1, 1.0, 0.1)
     time_between_switch_failures: float | None = None
 
+    scaling: ClassVar[tuple[str, ...]] = (*FailureOptions.scaling, "uplink_load")
+    shaping: ClassVar[tuple[str, ...]] = (*FailureOptions.shaping, "pattern")
     choices: ClassVar[dict[str, tuple]] = FailureOptions.choices | {
         "reward": ("default", "team", "paper"),
         "pattern": (None, "all-to-all", "on-off", "steady"),

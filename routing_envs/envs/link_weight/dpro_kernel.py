@@ -5,6 +5,7 @@ import numpy as np
 from routing_envs.envs.link_weight import dpro
 from routing_envs.envs.link_weight import kernel as shared
 from routing_envs.envs.link_weight.arrays import ABSENT, Arrays
+from routing_envs.envs.link_weight.observation import MAX_SEEN_UTILIZATION, observe
 from routing_envs.sim.demand import advance_demand
 from routing_envs.sim.failures import advance_failures
 from routing_envs.sim.graph import Graph, graph_at
@@ -32,7 +33,7 @@ def step(arrays: Arrays) -> None:
             times = dpro.completion_times(graph, arrays.pairs, state.held, episode, demand, work.flow, work.flow_table)
             info[shared.FCT_MEAN], info[shared.FCT_P99] = times
             info[shared.OVERHEAD] = dpro.TELEMETRY_BITS_PER_HOP * work.routes.size[0] / arrays.rules.sample_period
-            if shared.observe(arrays, episode, graph, demand):
+            if observe(arrays, episode, graph, demand):
                 for pair in range(len(arrays.pairs.source)):
                     state.sampled[episode, pair] = demand[dpro.place_of(graph, arrays.pairs, pair)]
             if arrays.rules.layout.turn != ABSENT:
@@ -66,6 +67,4 @@ def _show_turn(arrays: Arrays, episode: int, links: int) -> None:
         for link in state.held.links[episode, pair, slot][: hops[slot]]:
             seen[at.turn + link] = min(seen[at.turn + link] + 1.0 / dpro.paths_in_use(hops), 1.0)
     if at.turn_demand != ABSENT:
-        seen[at.turn_demand] = min(
-            state.sampled[episode, pair] / arrays.rules.rate_unit[0], shared.MAX_SEEN_UTILIZATION
-        )
+        seen[at.turn_demand] = min(state.sampled[episode, pair] / arrays.rules.rate_unit[0], MAX_SEEN_UTILIZATION)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from routing_envs.envs.link_weight.arrays import ABSENT, Arrays
+from routing_envs.envs.link_weight.arrays import Arrays
+from routing_envs.envs.link_weight.observation import observe
 from routing_envs.sim.demand import advance_demand, start_demand
 from routing_envs.sim.ecmp_tables import moved_since, remember, route_by_tables
 from routing_envs.sim.failures import advance_failures, start_failures
@@ -17,8 +18,6 @@ from routing_envs.sim.random import SCENARIO_STREAM, below
 INFO_KEYS = ("objective", "max_utilization", "delay", "loss", "weights_changed", "rerouted")
 DPRO_KEYS = ("fct_mean_estimate", "fct_p99_estimate", "telemetry_overhead")
 OBJECTIVE, MAX_UTILIZATION, DELAY, LOSS, WEIGHTS_CHANGED, REROUTED, FCT_MEAN, FCT_P99, OVERHEAD = range(9)
-MAX_SEEN_UTILIZATION = 4.0
-MAX_SEEN_RATE = 1000.0  # times the largest capacity
 
 
 @entry
@@ -116,44 +115,3 @@ def measure(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray, move
     info[REROUTED] = moved / total if total > 0.0 else 0.0
     info[OBJECTIVE] = -busiest - arrays.rules.churn_cost * info[REROUTED]
     arrays.ports.reward[episode] = -busiest if arrays.rules.paper_reward else info[OBJECTIVE]
-
-
-@kernel
-def observe(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> bool:
-    """What the controller has set is always current. What it measures stays as it was until a sample is taken.
-
-    Returns whether one was.
-    """
-    rules, state, seen = arrays.rules, arrays.state, arrays.ports.observation[episode]
-    at, network, steps = rules.layout, state.network[episode], state.steps[episode]
-    samples = arrays.demand.interval / rules.sample_period
-    sampled = math.floor(steps * samples + 1e-9) > math.floor((steps - 1) * samples + 1e-9)
-    if sampled:
-        _sample(arrays, episode, graph, demand)
-    if at.weight != ABSENT:
-        for link in range(len(graph.src)):
-            level = state.weight[episode, link] / rules.weight_step[network, link]
-            small = level < len(rules.as_action)
-            seen[at.weight + link] = (
-                rules.as_action[int(level)] if small else 2.0 * math.log(level) / rules.log_levels - 1.0
-            )
-    return sampled
-
-
-@kernel
-def _sample(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> None:
-    at, state, seen = arrays.rules.layout, arrays.state, arrays.ports.observation[episode]
-    for node in range(node_count(graph) if at.node_load != ABSENT else 0):
-        seen[at.node_load + node] = 0.0
-    for link in range(len(graph.src)):
-        occupancy = state.backlog[episode, link] / arrays.queue.buffer_packets
-        if at.node_load != ABSENT:
-            seen[at.link_load + link] = arrays.work.flow.served[link] / graph.capacity[link]
-            seen[at.node_load + graph.src[link]] = max(seen[at.node_load + graph.src[link]], occupancy)
-        else:
-            seen[at.utilization + link] = min(state.utilization[episode, link], MAX_SEEN_UTILIZATION)
-            seen[at.occupancy + link] = occupancy
-        if at.up != ABSENT:
-            seen[at.up + link] = arrays.failed.up[episode, link]
-    for place in range(len(demand) if at.matrix != ABSENT else 0):
-        seen[at.matrix + place] = min(demand[place] / arrays.rules.rate_unit[state.network[episode]], MAX_SEEN_RATE)

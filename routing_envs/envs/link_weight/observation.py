@@ -1,16 +1,20 @@
-"""The forms of the link-weight observation: their layout, their spaces, and the graph form there and back."""
+"""What the controller sees: the flat layout that the kernel writes, and the graph form there and back."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium import spaces
 
-from routing_envs.envs.link_weight.arrays import Layout
-from routing_envs.envs.link_weight.kernel import MAX_SEEN_RATE, MAX_SEEN_UTILIZATION
+from routing_envs.envs.link_weight.arrays import ABSENT, Arrays, Layout
 from routing_envs.envs.link_weight.options import LinkWeightOptions
 from routing_envs.network.topology import Topology
+from routing_envs.sim.graph import Graph, node_count
+from routing_envs.sim.jit import kernel
 
+MAX_SEEN_UTILIZATION = 4.0
+MAX_SEEN_RATE = 1000.0  # times the largest capacity
 EDGE_FEATURES = ("utilization", "occupancy", "weight", "capacity", "up", "turn")
 _LOW = {"weight": -1.0}
 _HIGH = {"utilization": MAX_SEEN_UTILIZATION, "turn_demand": MAX_SEEN_UTILIZATION, "matrix": MAX_SEEN_RATE}
@@ -34,6 +38,47 @@ def _box(parts: Sequence[str], repeats: Any, shape: tuple[int, ...] = ()) -> spa
     low = np.repeat([_LOW.get(part, 0.0) for part in parts], repeats).astype(np.float32)
     high = np.repeat([_HIGH.get(part, 1.0) for part in parts], repeats).astype(np.float32)
     return spaces.Box(np.tile(low, (*shape, 1)), np.tile(high, (*shape, 1)))
+
+
+@kernel
+def observe(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> bool:
+    """What the controller has set is always current. What it measures stays as it was until a sample is taken.
+
+    Returns whether one was.
+    """
+    rules, state, seen = arrays.rules, arrays.state, arrays.ports.observation[episode]
+    at, network, steps = rules.layout, state.network[episode], state.steps[episode]
+    samples = arrays.demand.interval / rules.sample_period
+    sampled = math.floor(steps * samples + 1e-9) > math.floor((steps - 1) * samples + 1e-9)
+    if sampled:
+        _sample(arrays, episode, graph, demand)
+    if at.weight != ABSENT:
+        for link in range(len(graph.src)):
+            level = state.weight[episode, link] / rules.weight_step[network, link]
+            small = level < len(rules.as_action)
+            seen[at.weight + link] = (
+                rules.as_action[int(level)] if small else 2.0 * math.log(level) / rules.log_levels - 1.0
+            )
+    return sampled
+
+
+@kernel
+def _sample(arrays: Arrays, episode: int, graph: Graph, demand: np.ndarray) -> None:
+    at, state, seen = arrays.rules.layout, arrays.state, arrays.ports.observation[episode]
+    for node in range(node_count(graph) if at.node_load != ABSENT else 0):
+        seen[at.node_load + node] = 0.0
+    for link in range(len(graph.src)):
+        occupancy = state.backlog[episode, link] / arrays.queue.buffer_packets
+        if at.node_load != ABSENT:
+            seen[at.link_load + link] = arrays.work.flow.served[link] / graph.capacity[link]
+            seen[at.node_load + graph.src[link]] = max(seen[at.node_load + graph.src[link]], occupancy)
+        else:
+            seen[at.utilization + link] = min(state.utilization[episode, link], MAX_SEEN_UTILIZATION)
+            seen[at.occupancy + link] = occupancy
+        if at.up != ABSENT:
+            seen[at.up + link] = arrays.failed.up[episode, link]
+    for place in range(len(demand) if at.matrix != ABSENT else 0):
+        seen[at.matrix + place] = min(demand[place] / arrays.rules.rate_unit[state.network[episode]], MAX_SEEN_RATE)
 
 
 def graph_space(nodes: int, links: int) -> spaces.Dict:

@@ -8,9 +8,10 @@ from gymnasium import spaces
 
 from routing_envs.envs.path_select import arrays, kernel, network
 from routing_envs.envs.path_select.candidates import heaviest_candidates, static_lengths
+from routing_envs.envs.path_select.observation import PATH_FEATURES, observation_space
 from routing_envs.envs.path_select.options import PathSelectOptions
 from routing_envs.envs.scenario import build_scenario
-from routing_envs.envs.shell import Shell, SingleEnv, VectorEnv
+from routing_envs.envs.shell import SingleEnv, VectorEnv
 from routing_envs.envs.simulation import Simulation, empty_ports
 from routing_envs.network.topology import inverse_capacity_weights
 from routing_envs.sim.demand import demand_state
@@ -53,7 +54,7 @@ class PathSelectSimulation(Simulation):
         )
         self.steps_per_interval = rules.decisions
         self.action_space = spaces.Discrete(k)
-        self.observation_space = _observation_space(options, nodes, links)
+        self.observation_space = observation_space(options, nodes, links)
         path_hops = int(np.diff(candidates.paths.first).max(axis=1).sum())
         work = arrays.Work(
             weight=np.zeros(links),
@@ -63,7 +64,7 @@ class PathSelectSimulation(Simulation):
             costs=np.zeros(2 * nodes),
             injected=np.zeros(nodes * nodes + pairs),
             offered=np.zeros(pairs, np.bool_),
-            path_state=np.zeros((kernel.PATH_FEATURES, k)),
+            path_state=np.zeros((PATH_FEATURES, k)),
             tree=empty_tree(nodes, links),
             routes=empty_routes(path_hops + rules.has_background * nodes * links),
             flow=empty_flow(nodes * nodes + pairs + path_hops, links),
@@ -111,22 +112,7 @@ def _empty_state(episodes: int, pairs: int, links: int, decisions: int) -> array
     return arrays.State(*(np.zeros((episodes, *sizes.get(name, ())), types.get(name)) for name in arrays.State._fields))
 
 
-def _observation_space(options: PathSelectOptions, nodes: int, links: int) -> spaces.Box:
-    most, k = kernel.MAX_SEEN, options.k
-    if options.observation == "paper":
-        return spaces.Box(0, nodes - 1, (2,), np.float32)
-    if options.observation == "links":
-        head = [options.controlled_pairs, k, most, options.decisions_per_interval]
-        return spaces.Box(0, np.r_[head, np.repeat([most, 1, most, 1], links), np.ones(k)].astype(np.float32))
-    low, high = np.r_[np.zeros(1 + 6 * k), -np.ones(k)], np.r_[most, np.repeat([1, 1, 1, most, 1, 1, 1], k)]
-    return spaces.Box(low.astype(np.float32), high.astype(np.float32))
-
-
-class _PathSelectShell(Shell):
-    simulation_type = PathSelectSimulation
-
-
-class PathSelectEnv(_PathSelectShell, SingleEnv):
+class PathSelectEnv(SingleEnv):
     """Pick each pair's path from its k shortest, so that the traffic meets the least delay and loss.
 
     After Daniela Casas-Velasco, Oscar Caicedo and Nelson da Fonseca, "DRSIR: A Deep Reinforcement Learning Approach for
@@ -222,6 +208,8 @@ class PathSelectEnv(_PathSelectShell, SingleEnv):
     - Its traffic is far burstier than our Poisson arrivals.
     """  # noqa: E501
 
+    simulation_type = PathSelectSimulation
+
     @property
     def candidates(self) -> list[tuple[Hashable, ...]]:
         paths = self.simulation.arrays.candidates.paths.of(self.simulation.offered_pair(0))
@@ -231,8 +219,10 @@ class PathSelectEnv(_PathSelectShell, SingleEnv):
         return self.simulation.ports.mask[0].astype(np.bool_)
 
 
-class PathSelectVectorEnv(_PathSelectShell, VectorEnv):
+class PathSelectVectorEnv(VectorEnv):
     """The native vector form of `PathSelectEnv`."""
+
+    simulation_type = PathSelectSimulation
 
     def action_masks(self) -> np.ndarray:
         return self.simulation.ports.mask.astype(np.bool_)

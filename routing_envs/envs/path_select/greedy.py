@@ -5,7 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from routing_envs.envs.path_select import kernel
+from routing_envs.envs.path_select.observation import (
+    HEAD,
+    LINK_BOOKED,
+    LINK_FEATURES,
+    SEEN_CHOICE,
+    SEEN_DECISION,
+    SEEN_DEMAND,
+    SEEN_PAIR,
+)
 from routing_envs.envs.path_select.search import Prices, best_path, prices_of
 from routing_envs.envs.registry import needs
 from routing_envs.envs.rollout import play
@@ -64,18 +72,18 @@ class Greedy:
 @entry
 def _move(books: _Books, seen: np.ndarray, margin: float, toll: float, trust: float) -> int:
     paths, capacity = books.prices.paths, books.prices.graph.capacity
-    pair, home, links = int(seen[kernel.SEEN_PAIR]), int(seen[kernel.SEEN_CHOICE]), len(capacity)
-    for link in range(0 if seen[kernel.SEEN_DECISION] else links):
-        booked = seen[kernel.HEAD + kernel.LINK_BOOKED * links + link] * capacity[link]
+    pair, home, links = int(seen[SEEN_PAIR]), int(seen[SEEN_CHOICE]), len(capacity)
+    for link in range(0 if seen[SEEN_DECISION] else links):
+        booked = seen[HEAD + LINK_BOOKED * links + link] * capacity[link]
         books.load[link] = _smooth(books.load[link], booked, trust)
-    rate = books.demand[pair] = _smooth(books.demand[pair], seen[kernel.SEEN_DEMAND] * books.rate_unit, trust)
+    rate = books.demand[pair] = _smooth(books.demand[pair], seen[SEEN_DEMAND] * books.rate_unit, trust)
 
     planned, added = books.work[0], books.work[1]
     for link in path_links(paths, pair, home):
         books.load[link] -= rate
     for link in range(links):
         planned[link] = max(books.load[link], 0.0) * margin
-    mask = seen[kernel.HEAD + kernel.LINK_FEATURES * links :]
+    mask = seen[HEAD + LINK_FEATURES * links :]
     path = best_path(books.prices, planned, pair, rate * margin, home, toll, mask, added)
     for link in path_links(paths, pair, path):
         books.load[link] += rate

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from routing_envs.envs.path_select import kernel
 from routing_envs.envs.path_select.candidates import static_lengths
 from routing_envs.envs.path_select.env import PathSelectEnv
 from routing_envs.envs.path_select.greedy import Greedy
+from routing_envs.envs.path_select.observation import SEEN_DECISION, SEEN_PAIR
 from routing_envs.envs.path_select.options import PathSelectOptions
 from routing_envs.envs.path_select.snapshot import Snapshot, mask_of, read_snapshot
 from routing_envs.envs.registry import Factory, Policy, needs
@@ -19,7 +19,7 @@ STATIC = ("ospf", "shortest-path", "min-delay")
 
 def least(lengths: np.ndarray, observation: np.ndarray) -> int:
     """The valid candidate of the pair on offer with the least of `lengths`, which has a row for each pair."""
-    row = lengths[int(observation[kernel.SEEN_PAIR])]
+    row = lengths[int(observation[SEEN_PAIR])]
     return int(np.where(mask_of(observation, len(row)), row, np.inf).argmin())
 
 
@@ -40,7 +40,7 @@ def _dijkstra(weights: Callable[[Snapshot], np.ndarray], rule: str) -> Factory:
 
         def policy(observation: np.ndarray) -> int:
             nonlocal lengths
-            if observation[kernel.SEEN_DECISION] == 0:
+            if observation[SEEN_DECISION] == 0:
                 lengths = path_totals(env.simulation.arrays.candidates.paths, weights(read_snapshot(env, observation)))
             return least(lengths, observation)
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from routing_envs.envs.path_select import kernel
+from routing_envs.envs.path_select.observation import HEAD, LINK_DELAY, LINK_FEATURES, LINK_LOSS, LINK_THROUGHPUT
 from routing_envs.sim.jit import entry
 from routing_envs.sim.k_paths import path_totals
 
@@ -19,9 +20,9 @@ class Snapshot(NamedTuple):
 
 def read_snapshot(env: Any, observation: np.ndarray) -> Snapshot:
     capacity = env.topology.capacity
-    rows = observation[kernel.HEAD :][: kernel.LINK_FEATURES * len(capacity)].astype(float).reshape(-1, len(capacity))
-    delay = np.expm1(rows[kernel.LINK_DELAY]) * env.simulation.arrays.rules.delay_unit
-    return Snapshot(capacity * (1 - rows[kernel.LINK_THROUGHPUT]), delay, rows[kernel.LINK_LOSS])
+    rows = observation[HEAD:][: LINK_FEATURES * len(capacity)].astype(float).reshape(-1, len(capacity))
+    delay = np.expm1(rows[LINK_DELAY]) * env.simulation.arrays.rules.delay_unit
+    return Snapshot(capacity * (1 - rows[LINK_THROUGHPUT]), delay, rows[LINK_LOSS])
 
 
 def mask_of(observation: np.ndarray, k: int) -> np.ndarray:
