@@ -41,12 +41,13 @@ def price_of_anarchy(degree: int) -> float:
 
 
 def make(env: Any) -> Any:
-    """Its own share, less a toll for the flows that it crowds. By chance it waits, so that not all move at once."""
+    """Its own share, less tolls for the flows that it crowds and the links that it takes. The weights come from a
+    random search on training episodes. By chance it waits, so that not all move at once."""
     random = np.random.default_rng(0)
 
     def choose(seen: dict[str, np.ndarray]) -> int:
         length, current, _, least_share, crowding = seen["observation"][1:].reshape(-1, 5).T
-        value = least_share * (1 - 0.5 * length) - 1.4 * crowding + 0.005 * current
-        return int(np.where(seen["action_mask"][1:], value, -np.inf).argmax()) + 1 if random.random() < 0.7 else 0
+        value = least_share * (1 - 0.5 * length + 0.85 * crowding) - 1.3 * crowding - 0.4 * length - 0.05 * current
+        return int(np.where(seen["action_mask"][1:], value, -np.inf).argmax()) + 1 if random.random() < 0.95 else 0
 
     return lambda observations: {agent: choose(seen) for agent, seen in observations.items()}

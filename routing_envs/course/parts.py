@@ -75,6 +75,7 @@ class Agent:
     full_at: float
     hint: str
     options: dict[str, Any] = field(default_factory=dict)
+    zero: Callable | None = None  # the factory that scores 0, in place of the task's reference
     name: str = "make"
 
     def _play(self, policy: Any, seed: int) -> list:
@@ -82,7 +83,7 @@ class Agent:
         return Job(task, "fresh", policy).outcomes(range(seed, seed + self.episodes))
 
     def prepare(self, seed: int) -> list[np.ndarray]:
-        ends = (self._play(name, seed) for name in (find_task(self.task).reference, ORACLE))
+        ends = (self._play(name, seed) for name in (self.zero or find_task(self.task).reference, ORACLE))
         return [np.array([outcome.objective for outcome in outcomes]) for outcomes in ends]
 
     def attempt(self, factory: Callable, seed: int) -> Any:
@@ -93,7 +94,8 @@ class Agent:
         share = float(np.clip((score - self.none_at) / (self.full_at - self.none_at), 0, 1))
         metrics = ", ".join(f"{key} {np.mean([row[key] for _, row in outcomes]):.3g}" for key in outcomes[0][1])
         scale = f"marks start at {self.none_at:g} and are full at {self.full_at:g}"
-        feedback = f"It scores {score:z.1f}; {scale}. Means: {metrics}."
+        above = f" above `{self.zero.__name__}`" if self.zero else ""
+        feedback = f"It scores {score:z.1f}{above}; {scale}. Means: {metrics}."
         return Mark(share, feedback if share == 1 else f"{feedback} {self.hint}")
 
 

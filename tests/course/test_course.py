@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -33,6 +34,13 @@ def test_the_starter_fails_with_a_hint_for_each_part(name, tmp_path):
     *functions, agent = (results := graded(name, tmp_path))["tests"]
     assert results["score"] < 5 and "It scores" in agent["output"] and agent["status"] == "failed"
     assert all(test["output"].startswith("It is not written yet. ") and len(test["output"]) > 40 for test in functions)
+
+
+def test_the_selfish_policy_that_the_bgp_starter_gives_earns_nothing():
+    from routing_envs.course.bgp import parts, starter
+
+    agent = dataclasses.replace(parts.PARTS[-1], episodes=2)
+    assert agent.judge(agent.attempt(starter.selfish, 0), agent.prepare(0)).share == 0
 
 
 def test_a_crash_or_an_endless_loop_costs_only_that_part_of_flow_split(tmp_path, monkeypatch):

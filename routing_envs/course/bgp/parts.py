@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from routing_envs import generate_as_graph
+from routing_envs.course.bgp.starter import OPTIONS, selfish
 from routing_envs.course.parts import Agent, Function, close
 from routing_envs.sim.bgp import ASGraph
 
@@ -62,7 +62,6 @@ def _anarchy_fault(answer: Any, degree: float) -> str | None:
     )
 
 
-OPTIONS = {"as_graph": generate_as_graph((3, 5, 10, 14)), "flows": 60}
 PARTS = (
     Function("is_valley_free", 15, _paths, _valley_fault),
     Function("bgp_paths", 35, _graphs, _routes_fault),
@@ -70,10 +69,11 @@ PARTS = (
     Agent(
         40,
         "inter-domain/flows-131",
-        16,
-        10,
-        55,
-        "Charge a candidate for the flows that it would crowd, and do not let all ASes move at once.",
+        32,
+        0,
+        15,
+        "Charge a candidate for the flows that it would crowd, and for its length.",
         OPTIONS,
+        zero=selfish,
     ),
 )
