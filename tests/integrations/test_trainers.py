@@ -53,9 +53,9 @@ def test_sb3s_own_vec_env_and_the_adapter_agree_across_resets(env_id):
 def test_sb3_trains_through_the_adapter(env_id):
     from examples import with_stable_baselines3 as example
 
-    model = example.train(env_id, 1024)
+    model = example.train(env_id, 2048)
     assert (
-        model.num_timesteps == 1024
+        model.num_timesteps == 2048
         and model.policy.optimizer.state
         and np.isfinite(example.score(env_id, model, 1).score)
     )
