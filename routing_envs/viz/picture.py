@@ -78,7 +78,7 @@ class Picture:
         self._title = figure.text(0.03, 0.96, "", fontsize=11, weight="bold")
         figure.text(0.03, 0.265, "choice", bbox={"facecolor": CHOSEN, "linewidth": 0, "pad": 2})
         self._choice = figure.text(0.105, 0.265, "")
-        history = figure.add_axes((0.13, 0.075, 0.82, 0.145), xlabel="step", ylabel="objective")
+        history = figure.add_axes((0.17, 0.075, 0.78, 0.145), xlabel="step", ylabel="objective")
         history.spines[["top", "right"]].set_visible(False)
         self._history: Any = history.plot([], [], "o-", color="#0072b2", linewidth=1.2, markersize=4, clip_on=False)[0]
 
