@@ -15,7 +15,7 @@ from routing_envs.formats.loading import load_flows, load_topology, settled_inte
 from routing_envs.formats.reading import CONTENTS, contents_of, read_one, read_trace
 from routing_envs.formats.series import describe_time, warn_of_scale
 from routing_envs.network.as_links import PEER, Relationships
-from routing_envs.network.checks import AssumptionWarning, check_number
+from routing_envs.network.checks import AssumptionWarning, ContentError, check_number
 from routing_envs.network.topology import Topology, inverse_capacity_weights
 from routing_envs.viz.text import printable
 
@@ -78,16 +78,13 @@ def _content(file: Path, topology: str | None, reading: Reading) -> str:
         return "flows" if of_ases else "traffic"
     contents = [content for content in contents if content != "flows" or "traffic" not in contents]
     for content in contents[:-1]:
+        in_any_unit = Reading(1, reading.encoding, reading.decimal, delay_unit=1)
+        default_capacity = [None] if content == "topology" else []
         try:
             with warnings.catch_warnings(action="ignore"):
-                read_one(
-                    file,
-                    Reading(1, reading.encoding, reading.decimal, None, 1),
-                    content,
-                    *[None][: content == "topology"],
-                )
+                read_one(file, in_any_unit, content, *default_capacity)
         except ValueError as error:
-            if content == "relationships" or "has no links" in str(error) or "give one alone" in str(error):
+            if content == "relationships" or isinstance(error, ContentError):
                 continue
         return content
     return contents[-1]

@@ -11,7 +11,7 @@ from routing_envs.formats import readers
 from routing_envs.formats.containers import files_in
 from routing_envs.formats.document import Document, Reading
 from routing_envs.formats.series import Trace, join, warn_of_empty_matrices
-from routing_envs.network.checks import warn_assumption
+from routing_envs.network.checks import ContentError, warn_assumption
 from routing_envs.network.topology import Topology
 
 CONTENTS = {"relationships": "AS graph", "topology": "topology", "traffic": "traffic", "flows": "flows"}
@@ -22,11 +22,14 @@ def read_one(path: Path, reading: Reading, content: str, *arguments: Any) -> Any
     found = _holding(path, reading, content)
     document, reader = next(found)
     for other, _ in found:
-        raise ValueError(f"{path}: both {document.name} and {other.name} hold a {CONTENTS[content]}; give one alone")
+        raise ContentError(f"{path}: both {document.name} and {other.name} hold a {CONTENTS[content]}; give one alone")
     try:
         return getattr(reader, f"read_{content}")(document, *arguments)
     except ValueError as error:
-        raise error if document.short_name in str(error) else document.error(str(error)) from None
+        if document.short_name not in str(error):
+            kind = ContentError if isinstance(error, ContentError) else ValueError
+            raise kind(*document.error(str(error)).args) from None
+        raise
 
 
 def read_trace(path: Path, reading: Reading, topology: Topology | None) -> Trace:
@@ -59,13 +62,16 @@ def _recognizing(document: Document, modules: list[ModuleType]) -> list[ModuleTy
 
 def _holding(path: Path, reading: Reading, content: str) -> Iterator[tuple[Document, ModuleType]]:
     """A file of a known format with other content is passed over. One of no known format may be damaged data."""
-    modules, passed_over = _all_readers(), None
+    modules, passed_over, doubtful = _all_readers(), None, {}
     able = [module for module in modules if hasattr(module, f"read_{content}")]
     for name, data in files_in(path):
         document = Document(name, data, reading)
         if not (recognizing := _recognizing(document, modules)):
             raise _unknown(document, f"a known format of {CONTENTS[content]}", able)
-        if reader := next((module for module in recognizing if module in able), None):
+        reader = next((module for module in recognizing if module in able), None)
+        if reader and name != str(path) and _could_be_links_or_demands(recognizing):
+            doubtful[name] = reader
+        elif reader:
             reading.formats[reader.FORMAT] += 1
             yield document, reader
         else:
@@ -77,8 +83,23 @@ def _holding(path: Path, reading: Reading, content: str) -> Iterator[tuple[Docum
                 warn_assumption(f"{document.short_name} is left out: it reads as {kind!r}, with no {CONTENTS[content]}")
             elif name != str(path):
                 document.note(f"files of the format {kind!r} are passed over")
-    if not reading.formats:
+    # Tables that could be either count only where no other file has the content. They are read again, to spare memory.
+    if reading.formats:
+        for name in doubtful:
+            warn_assumption(f"{Path(name).name} is left out: its header fits both links and demands; rename its column")
+    elif doubtful:
+        for name, data in files_in(path):
+            if name in doubtful:
+                reading.formats[doubtful[name].FORMAT] += 1
+                yield Document(name, data, reading), doubtful[name]
+    else:
         raise passed_over or ValueError(f"{path}: it has no files")
+
+
+def _could_be_links_or_demands(recognizing: list[ModuleType]) -> bool:
+    """As a table of `source,target,bandwidth` could."""
+    loose = [module for module in recognizing if getattr(module, "LOOSE", False)]
+    return all(any(hasattr(module, read) for module in loose) for read in ("read_topology", "read_traffic"))
 
 
 _HEADERS = {

@@ -18,6 +18,7 @@ DELIMITERS = "\t;,| "
 _RULE = re.compile("[-:]+")  # under a Markdown header
 MOST_LACKING = 100  # cells at the end of a row in a list
 _LETTER = re.compile(r"(?![eE][-+]?\d)[^\W\d_]")  # that is no exponent's
+_PLAIN_BRACKETS = str.maketrans("（）［］", "()[]")
 TITLE_LINES = 30  # at most
 _END = r"(?:node|router|switch|site|city|pop|id|name|as|asn)"
 # Each meaning's headers, in lower case and without their units and spaces. The first that a table has is taken.
@@ -116,7 +117,7 @@ def usual_decimal(delimiter: str) -> str | None:
 
 def split_header(cell: str) -> tuple[str, str | None]:
     """A column's name, in lower-case letters and digits, and its unit."""
-    cell = cell[:200]
+    cell = cell[:200].translate(_PLAIN_BRACKETS)
     if unit := rate_unit_in(cell):
         bracket = re.search(rf"[(\[][^()\[\]]*?(\d[\d.,]* ?)?{re.escape(unit)}[^()\[\]]*[)\]]", cell)
         cell = cell.replace(bracket[0] if bracket else unit, " ", 1)

@@ -1,7 +1,6 @@
 """From the usual spellings of dates and times to seconds."""
 
 import re
-import warnings
 from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
@@ -14,6 +13,10 @@ from routing_envs.formats.numerals import Numerals
 _STAMP = re.compile(r"(\d{4})-?(\d\d)-?(\d\d)[-_T ]?(\d\d)[-_]?(\d\d)(?:[-_]?(\d\d))?")  # as in file names
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})(?![\d:])\.?[ T,_]*(.*)")
 _NUMBER = re.compile(r"[\d.,]+(?:[eE]\+?\d+)?")
+# Hours ahead of UTC, of the zones whose name changes in summer.
+_ZONES = {"WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3}
+_ZONES |= {"EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7}
+_ZONES |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13}
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30, tzinfo=UTC).timestamp()
 
 
@@ -70,17 +73,23 @@ def _counted(values: np.ndarray, unit: float | None) -> Times:
 
 
 def _seconds(document: Document, lines: Mapping[str, int | None], dayfirst: bool) -> np.ndarray:
-    values = []
+    values, line_of_zone = [], dict[str, int | None]()
     for cell, line in lines.items():
+        zones = set[str]()
         try:
-            moment = _moment(cell, dayfirst)
+            moment = _moment(cell, dayfirst, zones)
             values.append(moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
         except (ValueError, ArithmeticError):
             raise document.error(f"{cell[:40]!r} is not a date or time, such as 2026-03-01T00:15", line) from None
+        line_of_zone |= dict.fromkeys(zones, line)
+    for zone, line in line_of_zone.items():
+        if len(line_of_zone) > 1 and zone not in (*_ZONES, "UTC", "GMT"):
+            raise document.error(f"the zone {zone!r} is not known, and there are others; write it as in +09:00", line)
     return np.array(values)
 
 
-def _moment(cell: str, dayfirst: bool) -> datetime:
+def _moment(cell: str, dayfirst: bool, zones: set[str]) -> datetime:
+    """The name of its zone, if it has one, is added to `zones`."""
     if stamp := _STAMP.fullmatch(cell):
         return datetime(*(int(part or 0) for part in stamp.groups()))  # type: ignore[arg-type]
     try:
@@ -103,6 +112,11 @@ def _moment(cell: str, dayfirst: bool) -> datetime:
 
     from dateutil import parser
 
-    with warnings.catch_warnings(action="ignore", category=parser.UnknownTimezoneWarning):
-        cell = re.sub(r"(?:UTC|GMT)(?=[-+]\d)", "", cell)  # dateutil would take UTC+1 for an hour behind
-        return parser.parse(cell, default=day, dayfirst=dayfirst)
+    def offset_of(name: str | None, stated: int | None) -> int | None:
+        """Left to itself, dateutil knows only the names of this machine's zone."""
+        if name and not stated:
+            zones.add(name)
+        return 3600 * _ZONES[name] if stated is None and name in _ZONES else stated
+
+    cell = re.sub(r"(?:UTC|GMT)(?=[-+]\d)", "", cell)  # dateutil would take UTC+1 for an hour behind
+    return parser.parse(cell, default=day, dayfirst=dayfirst, tzinfos=offset_of)

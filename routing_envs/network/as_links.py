@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from routing_envs.network.checks import check_integer
+from routing_envs.network.checks import ContentError, check_integer
 from routing_envs.network.topology import Immutable
 
 # What a neighbour is to an AS, in the order that it prefers their routes.
@@ -33,7 +33,7 @@ class Relationships(Immutable):
         rows = np.array(self.rows, np.int64).reshape(-1, 3)
         rows = rows[rows[:, 0] != rows[:, 1]]
         if not len(rows):
-            raise ValueError(f"{self.name} has no links")
+            raise ContentError(f"{self.name} has no links")
         for one, other, value in rows[~np.isin(rows[:, 2], (TO_CUSTOMER, BETWEEN_PEERS))]:
             raise ValueError(f"{self.name}: the relationship of AS {one} and AS {other} must be -1 or 0, not {value}")
         asns, ends = np.unique(rows[:, :2], return_inverse=True)

@@ -10,6 +10,10 @@ from typing import Any
 import numpy as np
 
 
+class ContentError(ValueError):
+    """A source may be sound, but does not hold exactly one of what was asked for."""
+
+
 class AssumptionWarning(UserWarning):
     """The input left something open, and a documented default took its place."""
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from routing_envs.network.checks import check_number, checked_array, nearest, warn_assumption
+from routing_envs.network.checks import ContentError, check_number, checked_array, nearest, warn_assumption
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -62,7 +62,7 @@ class Topology(Immutable):
         object.__setattr__(self, "nodes", tuple(self.nodes))
         nodes, shape = self.num_nodes, (len(self.src),)
         if shape == (0,):
-            raise ValueError(f"{self.name} has no links")
+            raise ContentError(f"{self.name} has no links")
         if len(set(self.nodes)) != nodes:
             raise ValueError(f"{self.name} has two nodes of the same name")
         ends = checked_array("src and dst", [self.src, self.dst], (2, *shape))
@@ -205,7 +205,7 @@ def build_topology(
     index = {node: position for position, node in enumerate(nodes)}
     links = [link for link in links if link.src != link.dst]
     if not links:
-        raise ValueError(f"{name} has no links")
+        raise ContentError(f"{name} has no links")
     for link in links:
         for field in ("capacity", "delay", "weight"):
             if (value := getattr(link, field)) is not None:

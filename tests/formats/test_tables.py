@@ -206,3 +206,50 @@ def test_a_disconnected_network_gets_traffic_only_between_connected_pairs(write,
     assert env.topology.num_nodes == 7 and env.simulation.info(0)["loss"] < 0.2
     traffic = routing_envs.generate_traffic(path, 1).matrices[0]
     assert np.count_nonzero(traffic) == 4 * 3 + 2
+
+
+@pytest.mark.parametrize(
+    "times",
+    [
+        ("2026-10-25 02:45 CEST", "2026-10-25 02:00 CET"),
+        ("Sun Mar 8 01:45:00 EST 2026", "Sun Mar 8 03:00:00 EDT 2026"),
+        ("2026-03-01 02:45 JST", "2026-03-01 03:00 JST"),
+    ],
+)
+def test_summer_time_neither_reorders_matrices_nor_stretches_their_interval(write, times):
+    traffic = load_traffic(write(f"{DEMANDS}{times[1]},a,b,2\n{times[0]},a,b,1\n"), network("ab"))
+    assert (traffic.matrices[:, 0, 1].tolist(), traffic.interval) == ([1e6, 2e6], 900)
+
+
+def test_an_unknown_zone_beside_another_is_refused(write):
+    with pytest.raises(ValueError, match="line 3: the zone 'JST' is not known"):
+        load_traffic(write(f"{DEMANDS}2026-03-01 02:45 CET,a,b,1\n2026-03-01 03:00 JST,a,b,2\n"), network("ab"))
+
+
+@pytest.mark.parametrize("nodes", [4, 5, 9])
+def test_a_square_matrix_needs_no_names(tmp_path, nodes):
+    matrix = np.random.default_rng(nodes).integers(1, 99, (nodes, nodes)) * (1 - np.eye(nodes))
+    np.savetxt(tmp_path / "matrix.txt", matrix)
+    topology = network([(at, at + 1) for at in range(nodes - 1)])
+    np.testing.assert_array_equal(load_traffic(tmp_path / "matrix.txt", topology, "Mbit/s").matrices, [matrix * 1e6])
+
+
+def test_five_rows_of_five_numbers_need_not_be_a_matrix(write):
+    with pytest.raises(ValueError, match="zeros on its diagonal"):
+        load_traffic(write("1,2,50,0,0\n" * 5), network("ab bc cd de"), "Mbit/s")
+
+
+def test_in_a_folder_a_table_that_could_be_links_or_demands_gives_way(tmp_path):
+    for name, rate in (("1.csv", 5), ("2.csv", 6)):
+        (tmp_path / name).write_text(f"source,target,bandwidth_mbps\na,b,{rate}\n")
+    assert load_traffic(tmp_path, network("ab")).matrices[:, 0, 1].tolist() == [5e6, 6e6]
+    (tmp_path / "3.csv").write_text("source,target,demand_mbps\na,b,7\n")
+    (tmp_path / "4.csv").write_text("source,target,capacity_mbps\na,b,8\n")
+    with pytest.warns(AssumptionWarning, match=r"1\.csv is left out: its header fits both"):
+        assert load_traffic(tmp_path, network("ab")).matrices[:, 0, 1].tolist() == [7e6]
+    assert load_topology(tmp_path).capacity.tolist() == [8e6, 8e6]
+
+
+def test_full_width_brackets_hold_units_too(write):
+    topology = load_topology(write("from,to,capacity（Gbit/s）,delay［ms］\na,b,2,7\n"))
+    assert (topology.capacity[0], topology.delay[0]) == (2e9, 0.007)

@@ -1,4 +1,7 @@
-"""One traffic matrix a line, row after row, as CFR-RL and FIGRET publish them. It states no unit and no interval."""
+"""One traffic matrix a line, row after row, as CFR-RL and FIGRET publish them. It states no unit and no interval.
+
+N lines of N numbers with zeros on the diagonal are one matrix, as `numpy.savetxt` writes it.
+"""
 
 import math
 import re
@@ -22,9 +25,10 @@ def read_traffic(document: Document) -> Series:
     first = next(document.lines())
     separator = "," if not re.search(r"[^,][ \t]|;", first.text) else ";"
     size = len(first.text.replace(separator, " ").split())
-    if (nodes := math.isqrt(size)) ** 2 != size:
-        raise document.error(f"found {size} numbers, which is not the square of a number of nodes", first.number)
-    count = sum(1 for _ in document.lines())
+    nodes, count = math.isqrt(size), sum(1 for _ in document.lines())
+    if nodes**2 != size and count != size:
+        shapes = f"which is neither the square of a number of nodes nor the number of lines, {count}"
+        raise document.error(f"found {size} numbers, {shapes}", first.number)
     check_matrices(document.name, count, nodes)
     commas = separator != "," and "," in document.text
     numerals = Numerals.of(document, re.sub(r"[\s;]+", "\n", document.text) if commas else "", None if commas else ".")
@@ -37,4 +41,9 @@ def read_traffic(document: Document) -> Series:
             document.note("the first line numbers the columns, so it is a header")
             continue
         matrices.append(numerals.rates(cells, line.number, None, "traffic"))
+    if len(matrices) == size and not np.diagonal(matrices).any():
+        document.note("it is one square matrix, in the order of the topology's nodes")
+        return Series(np.array([matrices]))
+    if nodes**2 != size:
+        raise document.error("a square matrix needs zeros on its diagonal, or names along its top and down its side")
     return Series(np.reshape(matrices, (-1, nodes, nodes)))
