@@ -62,3 +62,16 @@ def test_a_cold_start_says_once_that_it_is_compiling(tmp_path):
     command, environment = [sys.executable, "-c", LOADS], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     cold, warm = (subprocess.run(command, env=environment, capture_output=True, text=True).stderr for _ in range(2))
     assert cold.count("compiling") == 1 and warm == ""
+
+
+def test_a_kernel_can_print_and_raise_both_when_compiled_and_when_cached(tmp_path):
+    (tmp_path / "talks.py").write_text(
+        "from routing_envs.sim.jit import entry, kernel\n"
+        "@kernel\ndef inner(x):\n    print('got', x)\n    raise ValueError('too big')\n"
+        "@entry\ndef outer(x):\n    inner(x)\n"
+        "outer(3)\n"
+    )
+    command, environment = [sys.executable, tmp_path / "talks.py"], os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    for _ in range(2):
+        done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+        assert done.stdout == "got 3\n" and done.stderr.endswith("ValueError: too big\n")

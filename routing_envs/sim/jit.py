@@ -19,6 +19,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from routing_envs.sim.inlining import INLINED_ONLY
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Index = Any  # an integer of any type. Unsigned ones skip Numba's test for negative indices.
 _PACKAGE = Path(__file__).parent.parent
@@ -29,7 +31,7 @@ def kernel(function: Function) -> Function:
 
     It must not return one, even inside a tuple, or an `entry` would free it: use `view` for that.
     """
-    return register_jitable(_nrt=False, forceinline=True, error_model="numpy")(function)
+    return register_jitable(_nrt=False, forceinline=True, error_model="numpy", pipeline_class=INLINED_ONLY)(function)
 
 
 def view(function: Function) -> Function:

@@ -1,13 +1,14 @@
 """The k shortest loop-free paths, by Yen's algorithm with Lawler's saving."""
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from routing_envs.network.topology import Topology
+from routing_envs.sim.bound import Bound
 from routing_envs.sim.graph import Graph, Tree, as_graph, empty_tree, node_count, shortest_paths
-from routing_envs.sim.jit import entry, kernel, view
+from routing_envs.sim.jit import Index, entry, kernel, view
 
 
 class Paths(NamedTuple):
@@ -30,6 +31,7 @@ class _Pool(NamedTuple):
     cost: np.ndarray  # (C,) infinite once accepted
     fork: np.ndarray  # (C,) the position at which it left the path that it came from
     accepted: np.ndarray  # (K,)
+    allowed: np.ndarray  # (L,) the weights, infinite where the current detour may not go
 
 
 def k_shortest_paths(topology: Topology, weights: np.ndarray, pairs: np.ndarray, k: int) -> Paths:
@@ -37,13 +39,14 @@ def k_shortest_paths(topology: Topology, weights: np.ndarray, pairs: np.ndarray,
     nodes, links = topology.num_nodes, topology.num_links
     size = k * nodes + 1
     length, fork, accepted = np.zeros(size, np.int64), np.zeros(size, np.int64), np.zeros(k, np.int64)
-    pool = _Pool(np.zeros((size, nodes), np.uint32), length, np.zeros(size), fork, accepted)
-    graph, weights = as_graph(topology), np.array(weights, dtype=np.float64)
-    trees = empty_tree(nodes, links), empty_tree(nodes, links)
+    pool = _Pool(np.zeros((size, nodes), np.uint32), length, np.zeros(size), fork, accepted, np.zeros(links))
+    arrays = as_graph(topology), pool, empty_tree(nodes, links), empty_tree(nodes, links)
+    bound: tuple[Any, Any, Any, Any] = tuple(map(Bound, arrays))  # type: ignore[assignment]
+    weights, in_a_row = np.array(weights, dtype=np.float64), np.zeros(k * nodes, np.uint32)
     hops = np.zeros((len(pairs), k), np.int64)
     found: list = [None] * len(pairs)
     for pair, (source, destination) in enumerate(np.asarray(pairs).tolist()):
-        found[pair] = _yen(graph, weights, source, destination, pool, trees, hops[pair])
+        found[pair] = in_a_row[: _yen(*bound, weights, source, destination, hops[pair], in_a_row)].copy()
     return _pack(hops, np.concatenate([np.zeros(0, np.uint32), *found]))
 
 
@@ -88,22 +91,23 @@ def path_links(paths: Paths, pair: int, path: int) -> np.ndarray:
 @entry
 def _yen(
     graph: Graph,
+    pool: _Pool,
+    whole: Tree,
+    detour: Tree,
     weight: np.ndarray,
     source: int,
     destination: int,
-    pool: _Pool,
-    trees: tuple[Tree, Tree],
     hops: np.ndarray,
-) -> np.ndarray:
-    """The links of one pair's paths, in a row. `hops` gets their lengths."""
-    whole, detour = trees
+    in_a_row: np.ndarray,
+) -> int:
+    """Fill `hops` with the lengths of one pair's paths, and `in_a_row` with their links. Returns how many links."""
     shortest_paths(graph, weight, destination, whole)
-    allowed = weight.copy()
+    allowed, zero = pool.allowed, np.int64(0)  # a literal would compile `_complete` twice
     pool.fork[0] = 0
-    size = int(source != destination and _complete(graph, allowed, whole, source, destination, pool, 0, 0, 0.0))
+    size = int(source != destination and _complete(graph, weight, whole, source, destination, pool, zero, zero, 0.0))
     found = 0
     while size and found < len(hops):
-        path = np.argmin(pool.cost[:size])
+        path = _cheapest(pool.cost[:size])
         if pool.cost[path] == np.inf:
             break
         pool.accepted[found], hops[found], pool.cost[path] = path, pool.length[path], np.inf
@@ -112,7 +116,7 @@ def _yen(
         for link in range(len(weight)):
             allowed[link] = weight[link]
         for position in range(pool.length[path] if found < len(hops) else 0):
-            spur = graph.src[links[position]]
+            spur = np.int64(graph.src[links[position]])
             for index in range(graph.first_in[spur], graph.first_in[spur + 1]):
                 allowed[graph.incoming[index]] = np.inf
             if position >= pool.fork[path]:
@@ -127,12 +131,21 @@ def _yen(
                     done = _complete(graph, allowed, detour, spur, destination, pool, size, position, root_cost)
                 size += done
             root_cost += weight[links[position]]
-    in_a_row, end = np.empty(hops.sum(), np.uint32), 0
+    end = 0
     for path in pool.accepted[:found]:
         for position in range(pool.length[path]):
             in_a_row[end] = pool.links[path, position]
             end += 1
-    return in_a_row
+    return end
+
+
+@kernel
+def _cheapest(cost: np.ndarray) -> int:
+    """`np.argmin`, which is slow to compile."""
+    best = 0
+    for index in range(len(cost)):
+        best = index if cost[index] < cost[best] else best
+    return best
 
 
 @kernel
@@ -150,18 +163,18 @@ def _complete(
     graph: Graph,
     weight: np.ndarray,
     tree: Tree,
-    node: int,
+    node: Index,
     destination: int,
     pool: _Pool,
-    path: int,
-    position: int,
+    path: Index,
+    position: Index,
     root_cost: float,
 ) -> bool:
     """Finish a path from `node`: by its best allowed link, then down the tree. Fails where the tree is not allowed."""
     link, remaining = best_link(graph, weight, tree, node)
     pool.cost[path] = root_cost + remaining
     while remaining < np.inf and position < node_count(graph):
-        pool.links[path, position], head = link, graph.dst[link]
+        pool.links[path, position], head = link, np.int64(graph.dst[link])
         position += 1
         if head == destination:
             pool.length[path] = position
@@ -173,7 +186,7 @@ def _complete(
 
 
 @kernel
-def best_link(graph: Graph, weight: np.ndarray, tree: Tree, node: int) -> tuple[int, float]:
+def best_link(graph: Graph, weight: np.ndarray, tree: Tree, node: Index) -> tuple[int, float]:
     """The first link out of a node that starts a shortest path, and that path's length."""
     best, least = 0, np.inf
     for position in range(graph.first_out[node], graph.first_out[node + 1]):

@@ -77,17 +77,13 @@ class _Writer:
             return self.repeat(value, to.count) if isinstance(to, _Lanes) else value
         target, signed = self.context.get_value_type(to), getattr(kind.dtype, "signed", False)
         wider = getattr(to.dtype, "bitwidth", 1) > getattr(kind.dtype, "bitwidth", 1)
-        if isinstance(to.dtype, types.Float):
-            from_float = isinstance(kind.dtype, types.Float)
-            name = ("fpext" if wider else "fptrunc") if from_float else ("sitofp" if signed else "uitofp")
+        from_float, to_float = (isinstance(dtype, types.Float) for dtype in (kind.dtype, to.dtype))
+        if from_float:
+            name = ("fpext" if wider else "fptrunc") if to_float else "fptosi"
+        elif to_float:
+            name = "sitofp" if signed else "uitofp"
         else:
-            name = (
-                "fptosi"
-                if isinstance(kind.dtype, types.Float)
-                else ("sext" if signed else "zext")
-                if wider
-                else "trunc"
-            )
+            name = ("sext" if signed else "zext") if wider else "trunc"
         return value if value.type == target else getattr(self.ir, name)(value, target)
 
     def repeat(self, value: Any, count: int) -> Any:
