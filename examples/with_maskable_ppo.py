@@ -11,17 +11,23 @@ from routing_envs.sb3 import SB3VecEnv
 TASK = "path-select/failures"
 
 
-def train(steps: int = 100_000) -> MaskablePPO:
-    envs = VecNormalize(SB3VecEnv(TASK, 16), norm_obs=False, gamma=0.0)
-    return MaskablePPO("MlpPolicy", envs, n_steps=32, gamma=0.0, seed=0, device="cpu").learn(steps)
+def train(steps: int = 400_000) -> MaskablePPO:
+    envs = VecNormalize(SB3VecEnv(TASK, 64), norm_obs=False, gamma=0.0)
+    return MaskablePPO(
+        "MlpPolicy", envs, learning_rate=1e-3, n_steps=64, batch_size=512, n_epochs=4, gamma=0.0, seed=0, device="cpu"
+    ).learn(steps)
 
 
-def score(model: MaskablePPO, episodes: int = 4) -> routing_envs.Result:
-    def policy(observation: Any) -> Any:
-        valid = observation[1:].reshape(7, -1)[5] > 0  # the observation has the mask too
-        return model.predict(observation, action_masks=valid, deterministic=True)[0]
+def score(model: MaskablePPO, episodes: int = 64) -> routing_envs.Result:
+    def policy(observations: Any) -> Any:
+        valid = observations[:, 1:].reshape(len(observations), 7, -1)[:, 5] > 0  # the observation has the mask too
+        return model.predict(observations, action_masks=valid, deterministic=True)[0]
 
-    return routing_envs.evaluate(TASK, lambda env: policy, episodes)
+    def make(env: Any) -> Any:
+        return policy
+
+    make.batched = True  # type: ignore[attr-defined]
+    return routing_envs.evaluate(TASK, make, episodes)
 
 
 if __name__ == "__main__":
