@@ -12,13 +12,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from routing_envs.viz.layout import layout_of
 from routing_envs.viz.text import printable
 from routing_envs.viz.view import View
 
 WIDTH, HEIGHT = 640, 560  # video codecs want multiples of 16
-MOST_NAMES = 50
+FEW_NODES, MOST_NAMES = 50, 200
 OVERLOADED, CHOSEN, FAILED = "#d55e00", "#fad4ea", "#000000"
 # Names from files are plain text, whatever dollar signs they have.
 _PLAIN: Any = {"text.parse_math": False, "text.usetex": False, "font.size": 8}
@@ -65,14 +66,11 @@ class Picture:
         for lines in (self._halo, self._links, self._failed):
             axes.add_collection(lines, autolim=False)
         (self._crosses,) = axes.plot([], [], "X", color=FAILED, markersize=8, markeredgecolor="white", zorder=5)
-        points, few = layout.positions[layout.nodes], len(layout.nodes) <= MOST_NAMES
+        points, few = layout.positions[layout.nodes], len(layout.nodes) <= FEW_NODES
         axes.scatter(
             points[:, 0], points[:, 1], s=30 if few else 9, c="white", edgecolors="black", linewidths=0.8, zorder=3
         )
-        backing = {"facecolor": "white", "alpha": 0.7, "pad": 0.4, "linewidth": 0}
-        for name, point in zip(layout.names, points, strict=True) if few else ():
-            look = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center", "fontsize": 7, "bbox": backing}
-            axes.annotate(printable(name)[:14], tuple(point), **look)  # type: ignore[arg-type]
+        _name_nodes(axes, layout.names, points)
         figure.colorbar(self._colours, figure.add_axes((0.89, 0.4, 0.018, 0.45)), extend="max", label="utilization")
 
         self._title = figure.text(0.03, 0.96, "", fontsize=11, weight="bold")
@@ -89,6 +87,23 @@ class Picture:
         load, chosen = view.utilization[links][order], view.chosen[links] * up
         self._links.set(segments=self._halves[order], linewidth=(1.2 + 2.8 * load.clip(0, 1)) * self._thickness)
         self._links.set(color=self._colours.to_rgba(np.where(load > 1 + 1e-6, load, load.clip(0, 1))))
-        self._halo.set(segments=self._wholes[chosen > 0], linewidth=(5 + 6 * chosen[chosen > 0]) * self._thickness)
+        self._halo.set(segments=self._wholes[chosen > 0], linewidth=5 + 6 * chosen[chosen > 0] * self._thickness)
         self._failed.set_segments(list(self._wholes[~up]))
         self._crosses.set_data(*self._halves[~up, 1].T)
+
+
+def _name_nodes(axes: Any, names: Sequence[str], points: np.ndarray) -> None:
+    """Each name goes on the first side of its node where it covers no other name or node, or else is left out."""
+    if len(names) > MOST_NAMES:
+        return
+    taken = [Bbox([pixel - 2, pixel + 2]) for pixel in axes.transData.transform(points)]
+    backing = {"facecolor": "white", "alpha": 0.7, "pad": 0.4, "linewidth": 0}
+    sides = (0, 3.5, "center", "bottom"), (0, -4, "center", "top"), (4, 0, "left", "center"), (-4, 0, "right", "center")
+    for name, point in zip(names, points, strict=True):
+        for x, y, ha, va in sides:
+            look = {"textcoords": "offset points", "ha": ha, "va": va, "fontsize": 7, "bbox": backing}
+            label = axes.annotate(printable(name)[:14], tuple(point), (x, y), **look)
+            if (box := label.get_window_extent()).x0 >= 0 and not box.count_overlaps(taken):
+                taken.append(box.padded(4, 0))
+                break
+            label.remove()
