@@ -3,9 +3,14 @@
 from typing import Any
 
 import numpy as np
-from stable_baselines3.common.vec_env import VecEnv
 
 from routing_envs.envs.registry import find_task, make_vec
+
+try:
+    from stable_baselines3.common.vec_env import VecEnv
+except ModuleNotFoundError as error:
+    error.add_note("routing_envs.sb3 needs `pip install stable-baselines3`")
+    raise
 
 __all__ = ["SB3VecEnv"]
 

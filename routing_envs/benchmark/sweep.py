@@ -1,6 +1,7 @@
 """Training an agent on several tasks and seeds. Each run is a process of its own, perhaps on another machine."""
 
 import itertools
+import re
 import shlex
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from routing_envs.benchmark.extras import install_hint
 from routing_envs.benchmark.files import write_whole
 from routing_envs.benchmark.runner import Runner
 from routing_envs.benchmark.submissions.document import Record, read_submission
@@ -72,8 +74,14 @@ def _train(training: _Training) -> tuple[_Training, tuple[Record, bytes, bytes |
         ]
         done = subprocess.run(command, cwd=scratch, capture_output=True, text=True)
         if done.returncode or not Path(scratch, "out").is_dir():
-            cause = " ".join(done.stderr.split())[-400:] or "it wrote no submission"
-            return training, f"{script.name} failed on {task} with seed {seed}: {cause}"
+            return training, f"{script.name} failed on {task} with seed {seed}: {_cause(done.stderr)}"
         run = read_submission(Path(scratch, "out"))["results"][0]["runs"][0]
         weights = Path(scratch, run["weights"]).read_bytes() if "weights" in run else None
         return training, (run, trace_path(Path(scratch, "out"), task, seed).read_bytes(), weights)
+
+
+def _cause(stderr: str) -> str:
+    """Of a traceback, the exception and where it was raised."""
+    if frames := list(re.finditer(r'^  File "(.*)", line (\d+).*\n(?: .*\n)*', stderr, re.MULTILINE)):
+        stderr = f"{stderr[frames[-1].end() :][:300]} ({Path(frames[-1][1]).name}, line {frames[-1][2]})"
+    return (" ".join(stderr.split())[-400:] or "it wrote no submission") + install_hint(stderr)

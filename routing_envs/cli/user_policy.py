@@ -12,6 +12,7 @@ from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
+from routing_envs.benchmark.extras import install_hint
 from routing_envs.benchmark.weights import VARIABLE
 from routing_envs.network.checks import nearest
 
@@ -44,7 +45,9 @@ class UserFactory:
             stem = Path(self.__name__.rpartition(":")[0].removesuffix(".py").replace(".", "/")).name
             own = [frame for frame in frames if Path(frame.filename).stem == stem]
             where = f" at {Path(own[-1].filename).name}, line {own[-1].lineno}" if own else ""
-            raise ValueError(f"{self.__name__} raised {type(error).__name__}{where}: {error}") from None
+            raise ValueError(
+                f"{self.__name__} raised {type(error).__name__}{where}: {error}{install_hint(str(error))}"
+            ) from None
 
     def _load(self) -> Callable:
         source, _, function = self.__name__.rpartition(":")

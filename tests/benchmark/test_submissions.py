@@ -215,3 +215,20 @@ def test_a_baseline_cannot_turn_a_learned_entry_classical(entry, capfd):
 def test_a_trace_holds_each_entrys_steps_together():
     actions = np.arange(12, dtype="u1").reshape(2, 3, 2)
     assert lzma.decompress(traces.pack("a/b", actions)).endswith(bytes([0, 2, 4, 1, 3, 5, 6, 8, 10, 7, 9, 11]))
+
+
+@pytest.mark.parametrize(
+    "line", [f"submit {TASK} --policy broken.py:make --name new", f"sweep broken.py --task {TASK} --seeds 1 --name new"]
+)
+def test_a_failed_run_leaves_no_folder_and_names_its_cause_in_one_line(entry, capfd, line):
+    Path("broken.py").write_text("def make(env):\n    1 / 0\nif __name__ == '__main__':\n    make(None)\n")
+    with pytest.raises(SystemExit, match="2"):
+        main(line.split())
+    error = capfd.readouterr().err
+    assert "ZeroDivisionError" in error and "Traceback" not in error and list(entry.parent.iterdir()) == [entry]
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_anything_is_played(entry, capfd):
+    with pytest.raises(SystemExit, match="2"):
+        main(["submit", TASK, "--policy", "ospf", "--out", "mine.py/below"])
+    assert "mine.py is not a folder" in capfd.readouterr().err

@@ -101,3 +101,10 @@ def test_baselines_keep_their_known_order_on_the_abilene_week(capsys, data):
     objective = {result["policy"]: result["objective"] for result in results}
     order = ["ecmp", "configured", "ospf", "static-search", "local-search", "oracle"]
     assert sorted(order, key=objective.get) == order
+
+
+def test_a_missing_library_of_the_agents_is_named_with_its_extra(tmp_path, capfd):
+    (tmp_path / "lacks.py").write_text("raise ModuleNotFoundError(\"No module named 'tyro'\")")
+    with pytest.raises(SystemExit, match="2"):
+        main(["evaluate", "link-weight/geant", "--policy", f"{tmp_path}/lacks.py:make"])
+    assert ".[baselines]" in capfd.readouterr().err

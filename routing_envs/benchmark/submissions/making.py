@@ -57,7 +57,7 @@ class Draft:
         if name == BOARD or name.startswith("."):
             raise ValueError(f"a submission needs a folder of its own, which cannot be named {name!r}")
         self.check(all_tasks()[0], {"training_seed": 0}, alone=True)
-        folder.mkdir(parents=True, exist_ok=True)
+        _check_writable(folder)
 
     def check(self, task: Task, known: Record, alone: bool = False) -> None:
         """That a run of which this much is known could be added. A mistake should show before anything is played."""
@@ -86,6 +86,7 @@ class Draft:
     def add(self, task: Task, run: Record, trace: bytes | None) -> Record:
         """In place of any run with the same training seed. Returns the task's result."""
         run = run if trace is None else run | {"trace_sha256": digest(trace)}
+        self.folder.mkdir(parents=True, exist_ok=True)
         with _locked(self.folder):
             submission = _with_run(self._current(), task, run)
             check_form(submission)
@@ -93,6 +94,13 @@ class Draft:
                 write_whole(traces.trace_path(self.folder, task.name, run["training_seed"]), trace)
             write_submission(self.folder, submission)
         return next(result for result in submission["results"] if result["task"] == task.name)
+
+
+def _check_writable(folder: Path) -> None:
+    """Without making it: a run that fails must leave no empty submission."""
+    nearest = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise ValueError(f"{folder} cannot be made: {nearest} is not a folder that can be written to")
 
 
 def _with_run(submission: Record, task: Task, run: Record) -> Record:
