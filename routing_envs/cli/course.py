@@ -43,6 +43,8 @@ def grade_command(folder: Path, student: str, secret: str, assignment: str | Non
 
     if secret and not student:
         raise ValueError("with a secret, give --student too: the seeds come from both")
+    if student and not secret:
+        raise ValueError("with --student, give --secret or ROUTING_ENVS_COURSE_SECRET too; leave both out to practise")
     assignment = assignment or assignment_in(folder)
     graded = grade(assignment, folder, seed_of(secret, student, assignment))
     for test in graded["tests"]:

@@ -76,3 +76,11 @@ def test_the_link_weight_tutorial_runs_and_shows_a_picture(tmp_path):
     notebook = nbformat.read(SOLUTIONS.parent / "tutorial.ipynb", 4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+
+
+def test_a_student_is_not_graded_on_public_seeds_for_want_of_the_secret(tmp_path, capfd, monkeypatch):
+    monkeypatch.delenv("ROUTING_ENVS_COURSE_SECRET", raising=False)
+    main(["course", "init", "queues", str(tmp_path)])
+    with pytest.raises(SystemExit, match="2"):
+        main(["course", "grade", str(tmp_path), "--student", "s1"])
+    assert "--secret" in capfd.readouterr().err and not (tmp_path / "results.json").exists()

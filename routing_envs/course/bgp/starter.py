@@ -47,7 +47,7 @@ def make(env: Any) -> Any:
 def experiment() -> None:
     for policy in ("bgp", selfish, "least-loaded", make, "oracle"):
         result = routing_envs.evaluate("inter-domain", policy, 16, "validation", **OPTIONS)
-        print(result.policy, result)
+        print(result.policy, result, end="\n\n")
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ make.options = {"observation": "graph", "action": "absolute"}  # type: ignore[at
 def experiment() -> None:
     for policy in ("ospf", "linear", "static-search", "local-search", make):
         result = routing_envs.evaluate("link-weight", policy, 8, "validation", **OPTIONS)
-        print(result.policy, result)
+        print(result.policy, result, end="\n\n")
 
 
 if __name__ == "__main__":

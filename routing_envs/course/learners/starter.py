@@ -32,7 +32,7 @@ def make(env: Any) -> Any:
 def experiment() -> None:
     for policy in ("random", "round-robin", "least-queue", "conga", make):
         result = routing_envs.evaluate("in-switch/asymmetric", policy, 10, "validation")
-        print(result.policy, result)
+        print(result.policy, result, end="\n\n")
 
 
 if __name__ == "__main__":

@@ -28,7 +28,8 @@ def make(env: Any) -> Any:
 def experiment() -> None:
     for cheap in (0.4, 0.6, 0.7, 0.8, 0.9, 1.0):
         fixed = lambda env, cheap=cheap: lambda observation: env.action_for([1 - cheap, cheap])  # noqa: E731
-        print(f"{cheap:.0%} on the cheap route:", routing_envs.evaluate("flow-split/paper", fixed, 2, "validation"))
+        result = routing_envs.evaluate("flow-split/paper", fixed, 2, "validation")
+        print(f"{cheap:.0%} on the cheap route:", result, end="\n\n")
     print("yours:", routing_envs.evaluate("flow-split/paper", make, 2, "validation"))
 
 
