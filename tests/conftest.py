@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 import pytest
@@ -23,6 +24,12 @@ def data():
 @pytest.fixture(autouse=True)
 def private_cache(tmp_path, monkeypatch):
     monkeypatch.setenv("ROUTING_ENVS_CACHE", str(tmp_path / "cache"))
+
+
+@pytest.fixture(autouse=True)
+def no_fork_after_ray(request):
+    if "fork" in request.node.name and "ray" in sys.modules:
+        pytest.skip("Ray's library crashes in a forked child; `make test` keeps them apart")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -70,6 +70,7 @@ def test_submit_and_verify_give_the_same_as_in_one_process(address, capfd):
 
 
 def test_a_sweep_gives_the_same_as_in_one_process_and_resumes(address, capfd):
+    pytest.importorskip("torch")
     script = str(Path(__file__).parents[2] / "baselines" / "td3_flow_split.py")
     line, flags = ["sweep", script, "--task", TASK, "--seeds", "1"], ["--", "--updates", "50", "--eval-episodes", "1"]
     main([*line, "--out", "here", *flags])
