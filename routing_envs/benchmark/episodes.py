@@ -58,6 +58,10 @@ class Job:
         for option in forms:
             if option not in FORMS:
                 raise ValueError(f"a factory's options may set only {', '.join(FORMS)}; {self.name} sets {option!r}")
+        try:
+            self.task.family.options(dict(self.task.options) | forms)
+        except ValueError as error:
+            raise ValueError(f"{self.name} asks for {forms}, which {self.task.name} refuses: {error}") from None
         return forms
 
     def setup(self) -> tuple[Any, Policy, Callable[[int], None]]:

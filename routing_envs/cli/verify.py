@@ -1,5 +1,6 @@
 """`routing-envs verify`."""
 
+import os
 import sys
 from pathlib import Path
 from typing import Any
@@ -79,5 +80,5 @@ def _print_rerun(rows: list[dict[str, Any]], kept: Path | None) -> None:
         ]
         for row in rows
     ]
-    title = "On the fresh split" + (f", kept in {kept.parent.name}/{kept.name}" if kept else "")
+    title = "On the fresh split" + (f", kept in {os.path.relpath(kept)}" if kept else "")
     print_table(title, ["task", "episodes", "score", "95% interval", "held up"], cells, numeric=True)

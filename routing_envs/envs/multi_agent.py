@@ -80,9 +80,14 @@ class MultiAgentEnv(Episode, ParallelEnv):
     def step(self, actions: Mapping[str, Any]) -> tuple[dict, dict, dict, dict, dict]:
         self._check_running()
         agents = self.possible_agents
-        if not isinstance(actions, Mapping) or actions.keys() != self.action_spaces.keys():
-            found = sorted(set(agents) ^ set(actions), key=str)[:5] if isinstance(actions, Mapping) else type(actions)
-            raise ValueError(f"the action must be a dict with one entry for each agent, which it is not for {found}")
+        if not isinstance(actions, Mapping):
+            raise ValueError(
+                f"the action must be a dict by agent, as {{{agents[0]!r}: 0, …}}, not {type(actions).__name__}"
+            )
+        if actions.keys() != self.action_spaces.keys():
+            lacking, unknown = [each for each in agents if each not in actions], set(actions) - set(agents)
+            cause = f"lacks {lacking[:5]}" if lacking else f"also has {sorted(unknown, key=str)[:5]}"
+            raise ValueError(f"the action must have one entry for each agent, but {cause}")
         try:
             self._accept([actions[agent] for agent in agents], (len(agents),))
         except ValueError:

@@ -1,6 +1,7 @@
 """The classical baselines of the flow-split family."""
 
 import itertools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,7 @@ from routing_envs.envs.flow_split.options import FlowSplitOptions
 from routing_envs.envs.flow_split.oracle import all_splits
 from routing_envs.envs.registry import Factory, Policy, needs
 from routing_envs.envs.rollout import random_policy
+from routing_envs.network.checks import AssumptionWarning
 
 STATIC = ("ecmp", "ospf")
 
@@ -39,7 +41,8 @@ def ecmp(env: FlowSplitEnv) -> Policy:
 
 def _fittest(env: FlowSplitEnv, candidates: int, start: Callable[[], Policy], **changes: Any) -> int:
     """Which row of a batched policy has the best objective on the same training episodes."""
-    envs, total = FlowSplitVectorEnv(candidates, **env.options.as_keywords() | changes), np.zeros(candidates)
+    with warnings.catch_warnings(action="ignore", category=AssumptionWarning):  # `env` has given them, in its own terms
+        envs, total = FlowSplitVectorEnv(candidates, **env.options.as_keywords() | changes), np.zeros(candidates)
     for seed in range(TRAINING_EPISODES * env.options.episode_steps // envs.options.episode_steps):
         (observations, _), policy = envs.reset(seed=[seed] * candidates), start()
         for _ in range(envs.options.episode_steps):
