@@ -26,8 +26,18 @@ def test_links_lead_to_files(path):
         assert (path.parent / target).exists(), target
 
 
-@over_pages
-def test_python_blocks_run(path):
+def run_blocks(path):
     names = {}
     for block in re.findall(r"```python\n(.*?)```", path.read_text(encoding="utf-8"), re.DOTALL):
         exec(block, names)
+    return names
+
+
+@over_pages
+def test_python_blocks_run(path):
+    run_blocks(path)
+
+
+def test_the_example_agents_beat_the_static_protocols():
+    names = run_blocks(ROOT / "docs" / "your-agent.md")
+    assert names["result"].ci[0] > 0 and names["many"].ci[0] > 0
