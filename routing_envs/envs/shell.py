@@ -245,8 +245,9 @@ class VectorEnv(Shell, gym.vector.VectorEnv):
         return tuple(map(self._draw, range(self.num_envs))) if self.render_mode else None
 
     def close_extras(self, **keywords: Any) -> None:
-        self.simulation.use_threads(1)
-        self._close_screens()
+        if hasattr(self, "simulation"):  # older Gymnasium also closes one whose options were refused
+            self.simulation.use_threads(1)
+            self._close_screens()
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None or np.ndim(seed) == 0:
