@@ -157,6 +157,8 @@ def make(env: Any) -> Any:
     """The last trained policy for this task, for `routing-envs evaluate --policy`."""
     weights, args = load_weights(AGENT, env)
     policy = Policy(env, args["hidden"], args.get("identity", False))
+    if args.get("identity") and (trained := len(weights["own"])) != len(env.possible_agents):
+        raise ValueError(f"these weights are for {trained} agents of their own: train again on this network")
     policy.load_state_dict(weights)
     return over_arrays(policy.act)
 

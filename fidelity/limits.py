@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fidelity.order import HEADER, rank, recordings, with_options
+from fidelity.order import HEADER, rank, recordings, shipped, with_options
 from fidelity.page import write_table
 
 INTERVALS = (1.2, 0.12, 0.012, 0.0012)  # an idle round trip is 0.9 to 1.4 ms
@@ -22,7 +22,7 @@ def main() -> None:
         length = max(1, round(STRETCH_SECONDS / interval))
         # The traffic changes as often, in steps, as in the task.
         timing = {"interval": interval, "receivers_hold": 50 * interval, "episode_steps": max(108, 2 * length)}
-        recorded = recordings(with_options("in-switch/asymmetric", **timing), ["mappo"], EPISODES, 1, length)
+        recorded = recordings(with_options("in-switch/asymmetric", **timing), shipped("mappo"), EPISODES, 1, length)
         for traffic, (packets, changes) in TRAFFIC.items():
             if "on–off" in traffic and interval != INTERVALS[0]:
                 continue

@@ -1,6 +1,8 @@
 """Whether the baselines and the trained agents keep their order in ns-3."""
 
 import itertools
+import tempfile
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +12,8 @@ import routing_envs
 from fidelity.page import ROOT, in_parallel, marked, write_figure, write_table
 from routing_envs.benchmark.episodes import Job
 from routing_envs.cli.user_policy import UserFactory
-from routing_envs.envs.registry import Task, find_task
+from routing_envs.envs.multi_agent import over_arrays
+from routing_envs.envs.registry import Factory, Task, find_task
 from routing_envs.packets.agreement import agreement
 from routing_envs.packets.replay import Stretch, record
 
@@ -35,10 +38,25 @@ def with_options(name: str, **options: Any) -> Task:
     return Task(name, dict(find_task(name).options) | options)
 
 
-def recordings(task: Task, agents: list[str], episodes: int, *sampling: int) -> dict[str, list[Stretch]]:
+def shipped(agent: str) -> dict[str, Factory]:
+    return {agent: UserFactory(f"{ROOT / 'baselines' / agent}.py:make")}
+
+
+def trained_between_ases(options: dict[str, Any]) -> dict[str, Factory]:
+    """The shipped weights have a part for each AS, so another graph needs its own."""
+    mappo = import_module("baselines.mappo")
+    with tempfile.TemporaryDirectory() as runs:
+        args = mappo.Args(
+            task="inter-domain", reward="difference", identity=True, num_envs=8, iterations=200, runs=runs
+        )
+        run = mappo.Run(mappo.AGENT, args)
+        run.save(policy := mappo.train(args, run, **options))
+    return {"mappo": lambda env: over_arrays(policy.act)}
+
+
+def recordings(task: Task, agents: dict[str, Factory], episodes: int, *sampling: int) -> dict[str, list[Stretch]]:
     baselines = task.family.module("policies").baselines(task.family.options(task.options))
-    policies = {name: name for name in baselines}
-    policies |= {agent: UserFactory(f"{ROOT / 'baselines' / agent}.py:make") for agent in agents}
+    policies: dict[str, Any] = {name: name for name in baselines} | agents
     return {name: record(Job(task, "test", each), range(episodes), *sampling) for name, each in policies.items()}
 
 
@@ -58,14 +76,15 @@ def main() -> None:
     small = {"as_graph": routing_envs.generate_as_graph((3, 5, 10, 14)), "flows": 60, "buffer_packets": 20}
     # The task, its agents, its episodes, the samples of each, and the packets in a sample.
     studies = {
-        "`flow-split/paper`": (find_task("flow-split/paper"), ["td3_flow_split"], 1, 12, 300e3),
-        "`link-weight/geant`": (find_task("link-weight/geant"), ["ppo_link_weight"], 6, 1, 200e3),
-        "`path-select/geant`": (find_task("path-select/geant"), ["dqn_path_select"], 6, 1, 150e3),
-        "`in-switch/asymmetric`": (find_task("in-switch/asymmetric"), ["mappo"], 6, 1, 150e3),
+        "`flow-split/paper`": (find_task("flow-split/paper"), shipped("td3_flow_split"), 1, 12, 300e3),
+        "`link-weight/geant`": (find_task("link-weight/geant"), shipped("ppo_link_weight"), 6, 1, 200e3),
+        "`path-select/geant`": (find_task("path-select/geant"), shipped("dqn_path_select"), 6, 1, 150e3),
+        "`in-switch/asymmetric`": (find_task("in-switch/asymmetric"), shipped("mappo"), 6, 1, 150e3),
     }
+    between_ases = trained_between_ases(small)
     for sharing in ("equal", "max_min"):
         task = with_options("inter-domain/flows-131", **small, sharing=sharing)
-        studies[f"32 ASes, `{sharing}`"] = (task, ["mappo"], 5, 1, 40e3)
+        studies[f"32 ASes, `{sharing}`"] = (task, between_ases, 5, 1, 40e3)
 
     rows, figure = [], Figure(figsize=(10, 6), layout="constrained")
     for (title, (task, agents, episodes, samples, packets)), axes in zip(
