@@ -103,6 +103,6 @@ def main() -> None:
         axes.plot(ends, ends, "k:", linewidth=1)
         scale = "log" if ends[1] > 20 * ends[0] else "linear"
         axes.set(title=title.replace("`", ""), xlabel=f"fluid: {label}", ylabel="ns-3", xscale=scale, yscale=scale)
-        axes.legend(fontsize=7, loc="upper left")
+        axes.legend(fontsize=6.5, loc="upper left", frameon=False, labelspacing=0.15, handletextpad=0.1, borderpad=0)
     write_figure("order", figure)
     write_table("order", ["task", "policies", *HEADER, "worst error in the objective"], rows)
