@@ -108,6 +108,9 @@ def test_a_bad_row_is_refused_with_its_line(write, rows, message):
         ("9:45", "10:00"),
         ("1772323200", "1772324100"),
         ("46082", "46082.0104166667"),
+        ("2026-10-25 02:45 CEST", "2026-10-25 02:00 CET"),  # summer time ends
+        ("Sun Mar 8 01:45:00 EST 2026", "Sun Mar 8 03:00:00 EDT 2026"),  # and begins
+        ("2026-03-01 02:45 JST", "2026-03-01 03:00 JST"),
     ],
 )
 def test_the_usual_spellings_of_times(write, times):
@@ -206,19 +209,6 @@ def test_a_disconnected_network_gets_traffic_only_between_connected_pairs(write,
     assert env.topology.num_nodes == 7 and env.simulation.info(0)["loss"] < 0.2
     traffic = routing_envs.generate_traffic(path, 1).matrices[0]
     assert np.count_nonzero(traffic) == 4 * 3 + 2
-
-
-@pytest.mark.parametrize(
-    "times",
-    [
-        ("2026-10-25 02:45 CEST", "2026-10-25 02:00 CET"),
-        ("Sun Mar 8 01:45:00 EST 2026", "Sun Mar 8 03:00:00 EDT 2026"),
-        ("2026-03-01 02:45 JST", "2026-03-01 03:00 JST"),
-    ],
-)
-def test_summer_time_neither_reorders_matrices_nor_stretches_their_interval(write, times):
-    traffic = load_traffic(write(f"{DEMANDS}{times[1]},a,b,2\n{times[0]},a,b,1\n"), network("ab"))
-    assert (traffic.matrices[:, 0, 1].tolist(), traffic.interval) == ([1e6, 2e6], 900)
 
 
 def test_an_unknown_zone_beside_another_is_refused(write):
