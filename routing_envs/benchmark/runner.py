@@ -42,14 +42,11 @@ class Runner(ExitStack):
             self._spread = partial(_in_pool, pool)
         return self
 
-    def map(self, function: Callable[[Any], Value], items: Sequence[Any], title: str) -> Iterator[Value]:
-        """The results, in order. The function must be one that a worker can import."""
-        results = self._spread(partial(_quietly, function), items) if self._spread else map(function, items)
-        return self._shown(results, title, len(items))
-
-    def as_done(self, function: Callable[[Any], Value], items: Sequence[Any], title: str) -> Iterator[Value]:
-        """As `map`, but no result waits for a slower one."""
-        results = self._spread(function, items, ordered=False) if self._spread else map(function, items)
+    def map(
+        self, function: Callable[[Any], Value], items: Sequence[Any], title: str, ordered: bool = True
+    ) -> Iterator[Value]:
+        """The results, in order or as they come. The function must be one that a worker can import."""
+        results = self._spread(partial(_quietly, function), items, ordered) if self._spread else map(function, items)
         return self._shown(results, title, len(items))
 
     def play(self, job: Job, seeds: Sequence[int]) -> Iterator[Played]:

@@ -40,7 +40,7 @@ def sweep(
             raise ValueError(
                 f"{draft.folder} has a run of {task.name} from another script or flags; give another --name"
             )
-    for training, found in runner.as_done(_train, trainings, script.name):
+    for training, found in runner.map(_train, trainings, script.name, ordered=False):
         if isinstance(found, str):
             failures.append(found)
             continue

@@ -8,7 +8,7 @@ import click
 
 from routing_envs.cli.files import file_flags, load_files
 from routing_envs.cli.output import check_output, figure, print_json, print_table, reserved_stdout
-from routing_envs.cli.user_policy import named_policy
+from routing_envs.cli.user_policy import named_policy, policy_flag
 from routing_envs.cli.workers import named_tasks, worker_flags
 from routing_envs.envs.options import SPLITS
 from routing_envs.envs.registry import FAMILIES, Task, find_task
@@ -19,12 +19,7 @@ if TYPE_CHECKING:
 
 @click.command("evaluate")
 @click.argument("names", nargs=-1, metavar="[TASK|FAMILY]...")
-@click.option(
-    "--policy",
-    "policies",
-    multiple=True,
-    help="A baseline, module:function or file.py:function. May be repeated.  [default: every baseline]",
-)
+@policy_flag(default="every baseline")
 @click.option("--episodes", type=click.IntRange(1), help="[default: the task's]")
 @click.option("--split", type=click.Choice(SPLITS), default="test", show_default=True)
 @click.option("--seed", type=click.IntRange(0), help="Of the first episode.  [default: 0; on fresh, a new one]")

@@ -10,7 +10,7 @@ import numpy as np
 
 from routing_envs.cli.files import file_flags, load_files
 from routing_envs.cli.output import check_output
-from routing_envs.cli.user_policy import named_policy
+from routing_envs.cli.user_policy import named_policy, policy_flag
 from routing_envs.envs.options import SPLITS
 from routing_envs.envs.registry import find_task
 from routing_envs.viz.screen import FPS
@@ -18,12 +18,7 @@ from routing_envs.viz.screen import FPS
 
 @click.command("render")
 @click.argument("name", metavar="TASK")
-@click.option(
-    "--policy",
-    "policies",
-    multiple=True,
-    help="A baseline, module:function or file.py:function. Several go side by side.  [default: the task's reference]",
-)
+@policy_flag(default="the task's reference")
 @click.option(
     "--out", required=True, type=click.Path(path_type=Path), help="A .gif of the episode, or a .png of its end."
 )
@@ -34,7 +29,7 @@ from routing_envs.viz.screen import FPS
 def render_command(
     name: str, policies: tuple[str, ...], out: Path, frames: int, split: str, seed: int, **flags: Any
 ) -> None:
-    """Draw an episode."""
+    """Draw an episode. Several policies go side by side."""
     from PIL import Image
 
     from routing_envs.benchmark.evaluation import Evaluation

@@ -10,7 +10,7 @@ from rich.progress import track
 
 from routing_envs.cli.files import file_flags, load_files
 from routing_envs.cli.output import figure, print_json, print_table, reserved_stdout
-from routing_envs.cli.user_policy import named_policy
+from routing_envs.cli.user_policy import named_policy, policy_flag
 from routing_envs.envs.options import SPLITS
 from routing_envs.envs.registry import find_task
 from routing_envs.packets import TRANSPORTS
@@ -18,12 +18,7 @@ from routing_envs.packets import TRANSPORTS
 
 @click.command("replay")
 @click.argument("name", metavar="TASK")
-@click.option(
-    "--policy",
-    "policies",
-    multiple=True,
-    help="A baseline, module:function or file.py:function. May be repeated.  [default: the task's reference]",
-)
+@policy_flag(default="the task's reference")
 @click.option("--episodes", type=click.IntRange(1), default=1, show_default=True)
 @click.option("--samples", type=click.IntRange(1), default=4, show_default=True, help="Stretches of each episode.")
 @click.option("--length", type=click.IntRange(1), default=1, show_default=True, help="Intervals in a stretch.")

@@ -12,9 +12,16 @@ from types import ModuleType
 from typing import Any
 from unittest.mock import patch
 
+import click
+
 from routing_envs.benchmark.extras import install_hint
 from routing_envs.benchmark.weights import VARIABLE
 from routing_envs.network.checks import nearest
+
+
+def policy_flag(default: str) -> Callable:
+    text = f"A baseline, module:function or file.py:function. May be repeated.  [default: {default}]"
+    return click.option("--policy", "policies", multiple=True, help=text)
 
 
 def named_policy(name: str) -> "str | UserFactory":
