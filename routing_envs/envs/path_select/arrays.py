@@ -13,6 +13,8 @@ from routing_envs.sim.jit import kernel
 from routing_envs.sim.queues import Flow, QueueModel, Routes, step_queue
 
 FLAT, LINKS, PAPER = range(3)
+# Of a link, as the controller sees it: bit/s not in use as measured, and by the books; seconds; the share not dropped.
+FREE, ROOM, LATENCY, KEPT = range(4)
 
 
 class Rules(NamedTuple):
@@ -54,6 +56,7 @@ class State(NamedTuple):
     backlog: np.ndarray  # (B, L) packets
     utilization: np.ndarray  # (B, L) offered load over capacity
     booked: np.ndarray  # (B, L) bit/s: the measured demands on the paths as they are now
+    seen: np.ndarray  # (B, L, 4) side by side, for one lookup: the columns FREE, ROOM, LATENCY and KEPT
     # The true traffic of this interval, for the reward alone.
     load: np.ndarray  # (B, L) bit/s on the paths as they are now
     link_cost: np.ndarray  # (B, L) of that load
@@ -72,7 +75,6 @@ class Work(NamedTuple):
 
     weight: np.ndarray  # (L,)
     capacity: np.ndarray  # (L,)
-    per_link: np.ndarray  # (3, L)
     touched: np.ndarray  # (2 N,) uint32: the links of a pair's old and new path
     costs: np.ndarray  # (2 N,) of those
     injected: np.ndarray  # (N × N + P,) the background, then each pair under control

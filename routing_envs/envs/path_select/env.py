@@ -59,7 +59,6 @@ class PathSelectSimulation(Simulation):
         work = arrays.Work(
             weight=np.zeros(links),
             capacity=np.zeros(links),
-            per_link=np.zeros((3, links)),
             touched=np.zeros(2 * nodes, np.uint32),
             costs=np.zeros(2 * nodes),
             injected=np.zeros(nodes * nodes + pairs),
@@ -103,7 +102,7 @@ class PathSelectSimulation(Simulation):
 
 
 def _empty_state(episodes: int, pairs: int, links: int, decisions: int) -> arrays.State:
-    sizes = {"order": (decisions,), "urgent": (pairs,), "choice": (pairs,)}
+    sizes = {"order": (decisions,), "urgent": (pairs,), "choice": (pairs,), "seen": (links, 4)}
     sizes |= dict.fromkeys(("undetected", "backlog", "utilization", "booked", "load", "link_cost"), (links,))
     types: dict[str, Any] = {"key": np.uint64, "urgent": np.bool_, "in_outage": np.bool_}
     types |= dict.fromkeys(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from routing_envs.envs.path_select.arrays import Arrays, link_cost
+from routing_envs.envs.path_select.arrays import FREE, KEPT, LATENCY, ROOM, Arrays, link_cost
 from routing_envs.envs.path_select.network import best_live, close_interval, open_interval, true_demand
 from routing_envs.envs.path_select.observation import BANDWIDTH, DELAY, LOSS, measure_paths, observe
 from routing_envs.sim.bound import row_of
@@ -44,6 +44,7 @@ def step(arrays: Arrays) -> None:
             if not state.interval[episode] or state.decision[episode] == arrays.rules.decisions:
                 close_interval(arrays, episode)
                 _plan_offers(arrays, episode)
+                _read_report(arrays, episode)
             observe(arrays, episode)
 
 
@@ -75,6 +76,7 @@ def _move(arrays: Arrays, episode: int, pair: int, old: int, new: int, rate: flo
     for path, sign in ((old, -1.0), (new, 1.0)):
         for link in path_links(arrays.candidates.paths, pair, path):
             state.booked[link] += sign * measured
+            state.seen[link, ROOM] = arrays.graph.capacity[link] - state.booked[link]
             state.load[link] += sign * rate
             touched[count], count = link, count + 1
     for first in range(0, count, LANES):
@@ -106,14 +108,10 @@ def _min_max(values: np.ndarray, count: int, index: int) -> float:
 
 @kernel
 def _plan_offers(arrays: Arrays, episode: int) -> None:
-    """Pairs that a failure moved come first, then the next in the round. And the controller books its new demands."""
+    """Pairs that a failure moved come first, then the next in the round."""
     state, offered, pairs = arrays.state, arrays.work.offered, len(arrays.candidates.source)
-    state.decision[episode], count, report = 0, 0, arrays.state.report[episode]
-    for link in range(len(arrays.graph.src)):
-        state.booked[episode, link] = arrays.measured.background[episode, report, link]
+    state.decision[episode], count = 0, 0
     for pair in range(pairs):
-        for link in path_links(arrays.candidates.paths, pair, state.choice[episode, pair]):
-            state.booked[episode, link] += arrays.measured.demand[episode, report, pair]
         offered[pair] = state.urgent[episode, pair] and count < arrays.rules.decisions
         if offered[pair]:
             state.order[episode, count], state.urgent[episode, pair] = pair, False
@@ -126,3 +124,22 @@ def _plan_offers(arrays: Arrays, episode: int) -> None:
             count += 1
         pair = (pair + 1) % pairs
     state.cursor[episode] = pair
+
+
+@kernel
+def _read_report(arrays: Arrays, episode: int) -> None:
+    """The controller books its new demands, and notes each link's state."""
+    state, measured, report = (
+        row_of(arrays.state, episode),
+        row_of(arrays.measured, episode),
+        arrays.state.report[episode],
+    )
+    for link, background in enumerate(measured.background[report]):
+        state.booked[link] = background
+    for pair, path in enumerate(state.choice):
+        for link in path_links(arrays.candidates.paths, pair, path):
+            state.booked[link] += measured.demand[report, pair]
+    for link, capacity in enumerate(arrays.graph.capacity):
+        seen = state.seen[link]
+        seen[FREE], seen[ROOM] = capacity - measured.throughput[report, link], capacity - state.booked[link]
+        seen[LATENCY], seen[KEPT] = measured.delay[report, link], 1.0 - measured.loss[report, link]

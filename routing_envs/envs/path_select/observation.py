@@ -5,12 +5,12 @@ import math
 import numpy as np
 from gymnasium import spaces
 
-from routing_envs.envs.path_select.arrays import FLAT, LINKS, Arrays
+from routing_envs.envs.path_select.arrays import FLAT, LINKS, ROOM, Arrays
 from routing_envs.envs.path_select.network import is_live
 from routing_envs.envs.path_select.options import PathSelectOptions
 from routing_envs.sim.jit import kernel
 from routing_envs.sim.k_paths import path_links
-from routing_envs.sim.lanes import LANES, clear, max_of, span, where
+from routing_envs.sim.lanes import LANES, clear, four_at, max_of, span, where
 
 # The flat observation: the pair's demand, then K entries for each of these.
 BANDWIDTH, DELAY, LOSS, HOPS, CURRENT, VALID, SPARE = range(7)
@@ -36,28 +36,24 @@ def observation_space(options: PathSelectOptions, nodes: int, links: int) -> spa
 @kernel
 def measure_paths(arrays: Arrays, episode: int, pair: int) -> None:
     """Into `path_state`: equations 2 to 4 for each candidate, and its room by the books without the pair itself."""
-    measured, report, path_state = arrays.measured, arrays.state.report[episode], arrays.work.path_state
-    throughputs, delays = measured.throughput[episode, report], measured.delay[episode, report]
-    losses, booked = measured.loss[episode, report], arrays.state.booked[episode]
-    free, room, kept = arrays.work.per_link[0], arrays.work.per_link[1], arrays.work.per_link[2]
-    paths, current = arrays.candidates.paths, arrays.state.choice[episode, pair]
-    for first in range(0, len(booked), LANES):
-        at = span(first, len(booked))
-        free[at], room[at] = arrays.graph.capacity[at] - throughputs[at], arrays.graph.capacity[at] - booked[at]
-        kept[at] = 1.0 - losses[at]
-    for link in path_links(paths, pair, current):
-        room[link] += measured.demand[episode, report, pair]
+    paths, path_state, seen = arrays.candidates.paths, arrays.work.path_state, arrays.state.seen[episode]
+    own = path_links(paths, pair, arrays.state.choice[episode, pair])
+    for link in own:
+        seen[link, ROOM] += arrays.measured.demand[episode, arrays.state.report[episode], pair]
     for first in range(0, paths.available[pair], LANES):
         at = span(first, paths.available[pair])
         start, end = paths.first[pair][at], paths.first[pair][1:][at]
         zero = start * 0.0
         bandwidth, delay, survival, spare = zero + np.inf, zero, zero + 1.0, zero + np.inf
         for step in range(max_of(end - start)):
-            on, link = start + step < end, paths.links[max(min(start + step, end - 1), 0)]
-            bandwidth, spare = min(bandwidth, free[link]), min(spare, room[link])
-            delay, survival = delay + where(on, delays[link], 0.0), survival * where(on, kept[link], 1.0)
+            on = start + step < end
+            free, room, latency, kept = four_at(seen, paths.links[max(min(start + step, end - 1), 0)])
+            bandwidth, spare = min(bandwidth, free), min(spare, room)
+            delay, survival = delay + where(on, latency, 0.0), survival * where(on, kept, 1.0)
         path_state[BANDWIDTH][at], path_state[DELAY][at], path_state[LOSS][at] = bandwidth, delay, 1.0 - survival
         path_state[SPARE][at] = spare
+    for link in own:
+        seen[link, ROOM] = arrays.graph.capacity[link] - arrays.state.booked[episode, link]
 
 
 @kernel
