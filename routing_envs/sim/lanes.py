@@ -178,8 +178,14 @@ def _store(w: _Writer, _: Any, kinds: tuple, array: Any, at: Any, value: Any) ->
     )
     if kinds[1].whole:
         w.ir.store(value, address, align=1)
-    else:
-        w.call("masked.store.{}.p0", vector, ir.VoidType(), value, address, _INT(1), w.inside(at, vector.count))
+        return w.context.get_dummy_value()
+    # Only the last span is masked: on AMD's processors a masked store takes twenty times the work.
+    is_whole = w.ir.icmp_signed(">=", w.ir.extract_value(at, 1), _WORD(vector.count))
+    with w.ir.if_else(is_whole) as (whole, cut):
+        with whole:
+            w.ir.store(value, address, align=1)
+        with cut:
+            w.call("masked.store.{}.p0", vector, ir.VoidType(), value, address, _INT(1), w.inside(at, vector.count))
     return w.context.get_dummy_value()
 
 
