@@ -61,6 +61,9 @@ class _BoundType(types.Type):
     def key(self) -> Any:
         return self.of
 
+    def __hash__(self) -> int:
+        return hash(self.name)  # the key's would visit every array, each time that Numba looks a type up
+
     @property
     def mangling_args(self) -> tuple:
         return "Bound", (self.of,)

@@ -24,6 +24,7 @@ from routing_envs.sim.inlining import INLINED_ONLY
 Function = TypeVar("Function", bound=Callable[..., Any])
 Index = Any  # an integer of any type. Unsigned ones skip Numba's test for negative indices.
 _PACKAGE = Path(__file__).parent.parent
+_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(function: Function) -> Function:
@@ -31,7 +32,7 @@ def kernel(function: Function) -> Function:
 
     It must not return one, even inside a tuple, or an `entry` would free it: use `view` for that.
     """
-    return register_jitable(_nrt=False, forceinline=True, error_model="numpy", pipeline_class=INLINED_ONLY)(function)
+    return register_jitable(_nrt=False, forceinline=True, pipeline_class=INLINED_ONLY, **_OPTIONS)(function)
 
 
 def view(function: Function) -> Function:
@@ -51,7 +52,7 @@ def entry(function: Function) -> Function:
     configured = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or configured
     try:
-        return numba.njit(cache=folder is not None, nogil=True, no_cfunc_wrapper=True, error_model="numpy")(function)
+        return numba.njit(cache=folder is not None, nogil=True, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = configured
 
