@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from routing_envs.sim.jit import entry, kernel
+from routing_envs.sim.lanes import where
 from routing_envs.sim.random import START_STREAM, TRAFFIC_STREAM, bell, below, draw, fraction
 
 DAY = 86400.0
@@ -136,8 +137,8 @@ def advance_demand(demand: Demand, state: DemandState, episode: int, network: in
         fast[stream] = noise.fast_kept * fast[stream] + noise.fast_step * (fraction(bits, 0, 12) - 0.5)
         slow[stream] = noise.slow_kept * slow[stream] + noise.slow_step * (fraction(bits, 12, 12) - 0.5)
         chance, height = _burst_draw(bits), burst[stream]
-        started = _burst_height(bits) if chance < noise.burst_start else 0.0
-        burst[stream] = started if height == 0.0 else (0.0 if chance < noise.burst_end else height)
+        started = where(chance < noise.burst_start, _burst_height(bits), 0.0)
+        burst[stream] = where(height == 0.0, started, where(chance < noise.burst_end, 0.0, height))
     cycle, mean = max(hand[0] * _PEAK[0] + hand[1] * _PEAK[1], -1.0), demand.mean[network]
     for stream in range(len(rate)):
         factor = _exp(demand.volatility[stream] * (fast[stream] + slow[stream] + burst[stream]))
@@ -152,7 +153,7 @@ def _burst_draw(bits: np.uint64) -> float:
 @kernel
 def _burst_height(bits: np.uint64) -> float:
     height = BURST_LOW + (BURST_HIGH - BURST_LOW) * fraction(bits, 48, 8)
-    return height if fraction(bits, 56, 8) < BURST_UPWARD else -height
+    return where(fraction(bits, 56, 8) < BURST_UPWARD, height, -height)
 
 
 @kernel
