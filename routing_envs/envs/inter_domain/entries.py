@@ -117,8 +117,7 @@ def _lay_anew(rules: Rules, matrix: Matrix, work: Work) -> None:
         growing = False
         for row in range(matrix.sizes[ENTRIES] - 1, -1, -1):
             hops = longest[row]
-            for option in range(matrix.link.shape[1]):  # the last candidate stands in for the padding
-                following = matrix.following[row, np.uint32(min(option, matrix.available[row] - 1))]
+            for following in matrix.following[row, : matrix.available[row]]:
                 hops = max(hops, (longest[np.uint32(max(following, 0))] + 1) * (following >= 0))
             growing, longest[row] = growing | (hops > longest[row]), hops
     for slot in range(matrix.sizes[SLOTS]):

@@ -17,6 +17,7 @@ INFO_KEYS = ("objective", "jain_index", "p5_throughput", "as_path_length", "rout
 OBJECTIVE, JAIN, P5, PATH_LENGTH, ROUTE_CHANGES, DELAY, LOSS = range(len(INFO_KEYS))
 LINK_DELAY = 5e-3
 _PREFETCHED_ENTRIES = 8000  # more would not fit the cache
+_NEAR_ENTRIES = 12
 
 
 @entry
@@ -48,6 +49,8 @@ def step(arrays: Arrays) -> None:
             converge(rules, arrays.links, arrays.failed.up[episode], matrix, work)
         matrix_ends = 0 < steps < rules.episode_steps and steps % rules.steps_per_matrix == 0
         observation.show_next(matrix, ports.mask[episode], not matrix_ends)
+        for shown in matrix.shown:
+            _prefetch_from(matrix, max(shown, 0))
         info[OBJECTIVE] = share(rules, matrix, work)
         _measure(rules, matrix, work, info, arrays.mean_throughput[episode], ports.reward[episode])
         for agent in range(len(actions) if rules.difference_reward else 0):
@@ -65,7 +68,7 @@ def step(arrays: Arrays) -> None:
 
 @kernel
 def _prefetch(matrix: Matrix) -> None:
-    """All that the step may read. In order, memory gives six lines in the time of one out of order."""
+    """The arrays that a step reads all over. In order, memory gives six lines in the time of one out of order."""
     flows, entries, slots = matrix.sizes[FLOWS], matrix.sizes[ENTRIES], matrix.sizes[SLOTS]
     if entries < _PREFETCHED_ENTRIES:
         prefetch(matrix.choice[:entries], matrix.start[:flows], matrix.first_slot[:flows], matrix.hops[:flows])
@@ -76,7 +79,13 @@ def _prefetch(matrix: Matrix) -> None:
             matrix.flows_on[:_PREFETCHED_ENTRIES],
         )
         prefetch(matrix.crossing[:entries], matrix.available[:entries], matrix.offers[: matrix.first_offer[-1]])
-        prefetch(matrix.link[:entries], matrix.following[:entries], matrix.length[:entries], matrix.subject[:entries])
+
+
+@kernel
+def _prefetch_from(matrix: Matrix, row: Index) -> None:
+    """The candidates that a walk from this entry is likely to meet: a flow's entries lie together."""
+    end = row + _NEAR_ENTRIES
+    prefetch(matrix.link[row:end], matrix.following[row:end], matrix.length[row])
 
 
 @kernel
@@ -87,6 +96,8 @@ def _take_actions(rules: Rules, matrix: Matrix, work: Work, actions: np.ndarray,
         action = int(actions[agent]) * mask[agent, np.uint64(actions[agent])]
         actions[agent], work.credit[agent], changing[changes] = action, 0.0, agent
         changes += (action > 0) & (matrix.choice[np.uint32(max(matrix.shown[agent], 0))] != action - 1)
+    for agent in changing[:changes]:
+        _prefetch_from(matrix, matrix.start[matrix.subject[matrix.shown[agent]]])
     for agent in changing[:changes]:
         matrix.choice[matrix.shown[agent]] = actions[agent] - 1
         follow(rules, matrix, matrix.shown[agent])
