@@ -2,6 +2,7 @@
 
 import json
 import platform
+import statistics
 import sys
 from pathlib import Path
 
@@ -55,7 +56,10 @@ def tables(run):
             row += [f"**{ratio(name)} (under the floor)**" if low else ratio(name), f"{floor}, {aim}"]
         rows.append([*row, *(ratio(f"{task} × {size}") for size in BATCHES if size != 256)])
     header = ["environment", "single", "floor, aim", "× 256", "floor, aim", "× 1", "× 16", "× 4,096"]
-    found["headline"] = markdown_table(header, rows)
+    found["headline"] = markdown_table(header, [row for row in rows if row[1]])
+    peer = [rate["cartpole"] for rate in rates.values()]
+    rows = [[_short(pick(peer)) for pick in (statistics.median, min, max)]] if peer else []
+    found["cartpole"] = markdown_table(["CartPole's steps a second", "least", "most"], rows)
     tasks = [task.name for family in FAMILIES for task in family.tasks if f"{task.name} reset" in rates]
     rows = [
         [f"`{task}`", _short(rates[task]["per_second"]), ratio(task), ratio(f"{task} reset")]
