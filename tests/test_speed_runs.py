@@ -18,3 +18,8 @@ def test_a_missed_floor_is_marked_and_the_peer_is_given():
     found = tables(new_run() | {"rates": {"flow-split/paper": {"ratio": 0.4, "cartpole": 390_000}}})
     assert "**0.4 (under the floor)**" in found["headline"]
     assert "390,000" in found["cartpole"]
+
+
+def test_a_run_of_batches_alone_has_a_headline():
+    found = tables(new_run() | {"rates": {"flow-split/paper × 16": {"ratio": 5.2, "cartpole": 140_000}}})
+    assert "| 5.2 |" in found["headline"]

@@ -51,12 +51,14 @@ def tables(run):
     rows = []
     for family in FAMILIES:
         task, row = family.tasks[0].name, [f"`{family.env_id}`"]
+        if task not in rates and not any(f"{task} × {size}" in rates for size in BATCHES):
+            continue
         for name, (floor, aim) in zip((task, f"{task} × 256"), TARGETS.get(family.name, ()), strict=False):
             low = name in rates and rates[name]["ratio"] < floor
             row += [f"**{ratio(name)} (under the floor)**" if low else ratio(name), f"{floor}, {aim}"]
         rows.append([*row, *(ratio(f"{task} × {size}") for size in BATCHES if size != 256)])
     header = ["environment", "single", "floor, aim", "× 256", "floor, aim", "× 1", "× 16", "× 4,096"]
-    found["headline"] = markdown_table(header, [row for row in rows if row[1]])
+    found["headline"] = markdown_table(header, rows)
     peer = [rate["cartpole"] for rate in rates.values()]
     rows = [[_short(pick(peer)) for pick in (statistics.median, min, max)]] if peer else []
     found["cartpole"] = markdown_table(["CartPole's steps a second", "least", "most"], rows)
